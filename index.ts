@@ -1,17 +1,18 @@
 // The library. Everything here must keep working for good.
-export { readImage } from "./cli/image-file.ts";
+
+export { InputError } from "./base/input-error.ts";
+export type { Quantity } from "./base/quantity.ts";
 export type { FlashFault } from "./flash/faults.ts";
 export { Board, type Location, type Snapshot } from "./harness/board.ts";
 export { BoardError } from "./harness/board-error.ts";
 export type { Bytes } from "./harness/bytes.ts";
+export type { Serial } from "./harness/links/serial.ts";
 export { type PowercutOptions, powercut } from "./harness/powercut/campaign.ts";
 export type { CutFailure, CutOperation, FailureCause, PowercutReport } from "./harness/powercut/results.ts";
 export type { Scenario } from "./harness/powercut/subject.ts";
 export type { Limits, RunOptions } from "./harness/run.ts";
-export type { Serial } from "./harness/serial.ts";
 export type { BoardOptions, ImageFile } from "./harness/setup.ts";
 export { type Sweep, type SweepRow, sweep } from "./harness/sweep.ts";
-export type { Quantity } from "./loader/quantity.ts";
 export type {
   Diagnostic,
   Figures,
@@ -23,6 +24,6 @@ export type {
   Stop,
   StopReason,
 } from "./machine/results.ts";
-export { InputError } from "./memory/input-error.ts";
+export { readImage } from "./node/image-file.ts";
 export type { SpiDevice } from "./peripherals/peripherals.ts";
-export type { UserPeripheral } from "./peripherals/user-device.ts";
+export type { UserPeripheral } from "./peripherals/stand-ins/user-device.ts";

@@ -1,12 +1,11 @@
 import { basename, join } from "node:path";
+import { count } from "../base/format.ts";
 import type { PowercutReport } from "../harness/powercut/results.ts";
-import { Board, readImage } from "../index.ts";
-import { count } from "../machine/format.ts";
 import type { Report } from "../machine/results.ts";
-import { root } from "../test/support/toolchain.ts";
+import { root } from "../toolchain/compile.ts";
 import { build, type ProgramName } from "./firmware.ts";
 import { compare, measure, type Timed } from "./measure.ts";
-import { type FlashlineRun, flashline, qemu, rp2040js } from "./simulators.ts";
+import { type FlashlineRun, flashline, qemu } from "./simulators.ts";
 
 /** One measured value against its target. */
 export interface Figure {
@@ -59,26 +58,6 @@ async function againstQemu(elf: string, ratio: number): Promise<Figure[]> {
   ];
 }
 
-async function againstRp2040js(name: ProgramName): Promise<Figure[]> {
-  const images = [readImage(build(name))];
-  const interpret = (): { output: string; report: Report } => {
-    const board = new Board({ images, engine: "interpreter" });
-    board.run();
-    return { output: board.output, report: board.report() };
-  };
-  const { megabytes } = flashline(["run", build(name), "--engine", "interpreter"]);
-  const elf = build(name, "rp2040");
-  const [ours, theirs] = await compare(interpret, () => rp2040js(elf));
-  checkOutput(ours.result.output, "rp2040js", theirs.result.output);
-  const ourRate = ours.result.report.instructions / ours.seconds;
-  const theirRate = theirs.result.instructions / theirs.seconds;
-  const rates = `${count(ourRate / 1e6)} against ${count(theirRate / 1e6)} million`;
-  return [
-    atLeast(1, "instructions a second / rp2040js's", ourRate / theirRate, rates),
-    atMost(150, "memory, MB", megabytes),
-  ];
-}
-
 async function wallTime(name: ProgramName, seconds: number, samples?: number): Promise<Figure[]> {
   const run = await measure(running(build(name)), samples);
   return [atMost(seconds, "seconds", run.seconds, `${run.result.report.seconds.toFixed(1)} s simulated`)];
@@ -122,7 +101,6 @@ export const CASES: readonly Case[] = [
   { name: "hal-delay", run: () => wallTime("hal-delay", 1) },
   { name: "tenfold-length", run: () => scaling("length-x1", "length-x10") },
   { name: "tenfold-code", run: () => scaling("code-x1", "code-x10") },
-  ...eachOf(["interpreter-crc", "interpreter-sha256", "interpreter-framing"], againstRp2040js),
   { name: "start-up", run: () => wallTime("tiny", 0.3, 9) },
   { name: "powercut", run: campaign },
 ];

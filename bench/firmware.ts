@@ -1,5 +1,5 @@
-import { withHal } from "../test/support/hal.ts";
-import { compile } from "../test/support/toolchain.ts";
+import { compile } from "../toolchain/compile.ts";
+import { withHal } from "../toolchain/hal.ts";
 
 interface Program {
   /** A file in bench/firmware, without `.c`. */
@@ -9,11 +9,6 @@ interface Program {
 }
 
 const WITH_HAL: readonly string[] = [...withHal(["cortex", "flash", "flash_ex"]), "bench/firmware/hal-support.c"];
-
-const CHIPS = {
-  stm32: { origin: 0x08000000, flags: [] },
-  rp2040: { origin: 0x10000000, flags: ["-mcpu=cortex-m0plus", "-DRP2040"] },
-} as const;
 
 /** The rounds give QEMU a second or so of work, so that neither side's start-up decides a ratio. */
 const PROGRAMS = {
@@ -32,15 +27,12 @@ const PROGRAMS = {
   "length-x10": { source: "printf", rounds: 100000 },
   "code-x1": { source: "wide-code", rounds: 3000 },
   "code-x10": { source: "wide-code", rounds: 3000, flags: ["-DTENFOLD"] },
-  "interpreter-crc": { source: "crc", rounds: 400 },
-  "interpreter-sha256": { source: "sha256", rounds: 400 },
-  "interpreter-framing": { source: "framing", rounds: 10000 },
 } as const satisfies Record<string, Program>;
 
 export type ProgramName = keyof typeof PROGRAMS;
 
 /** Returns the path of the ELF. */
-export function build(name: ProgramName, chip: keyof typeof CHIPS = "stm32"): string {
+export function build(name: ProgramName): string {
   const { source, rounds, flags = [] }: Program = PROGRAMS[name];
   return compile({
     name,
@@ -50,7 +42,6 @@ export function build(name: ProgramName, chip: keyof typeof CHIPS = "stm32"): st
     // Selects the whole of newlib, and not its small variant.
     rdimon: true,
     linkerScript: "bench/firmware/link.ld",
-    origin: CHIPS[chip].origin,
-    flags: [...CHIPS[chip].flags, `-DROUNDS=${rounds}`, ...flags, "-lm"],
+    flags: [`-DROUNDS=${rounds}`, ...flags, "-lm"],
   });
 }

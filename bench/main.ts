@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";
 import { resolve } from "node:path";
-import { count, plural } from "../machine/format.ts";
+import { count, plural } from "../base/format.ts";
 import { CASES, type Case, type Figure, outsideCase } from "./cases.ts";
 
 function choose(words: readonly string[]): Case[] {

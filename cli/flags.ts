@@ -2,12 +2,12 @@
 
 import { availableParallelism } from "node:os";
 import { Command, Option } from "commander";
+import { onOff } from "../base/format.ts";
+import { InputError } from "../base/input-error.ts";
+import { parseCountBetween } from "../base/quantity.ts";
 import type { RunOptions } from "../harness/run.ts";
-import { parseCountBetween } from "../loader/quantity.ts";
-import { onOff } from "../machine/format.ts";
 import { type MachineOptions, oneOf } from "../machine/options.ts";
 import { DEFAULT_PART } from "../machine/parts.ts";
-import { InputError } from "../memory/input-error.ts";
 
 const MAX_JOBS = 256;
 

@@ -1,14 +1,14 @@
 import { Command, CommanderError, Option } from "commander";
-import { didYouMean } from "../loader/nearest.ts";
-import { printable } from "../machine/format.ts";
-import { InputError } from "../memory/input-error.ts";
+import { printable } from "../base/format.ts";
+import { InputError } from "../base/input-error.ts";
+import { didYouMean } from "../base/nearest.ts";
 import manifest from "../package.json" with { type: "json" };
+import { inspectCommand } from "./commands/inspect.ts";
+import { powercutCommand } from "./commands/powercut.ts";
+import { runCommand } from "./commands/run.ts";
+import { sweepCommand } from "./commands/sweep.ts";
 import { BAD_INPUT, INTERNAL_ERROR } from "./exit-code.ts";
-import { inspectCommand } from "./inspect.ts";
 import { Interruption, ignoreClosedPipes } from "./interruption.ts";
-import { powercutCommand } from "./powercut.ts";
-import { runCommand } from "./run.ts";
-import { sweepCommand } from "./sweep.ts";
 
 const EXAMPLES = `
 Examples:

@@ -1,4 +1,4 @@
-import { count, duration } from "../machine/format.ts";
+import { count, duration } from "../base/format.ts";
 
 const REDRAW_MS = 100;
 const BAR_WIDTH = 24;

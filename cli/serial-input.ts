@@ -2,10 +2,10 @@
 import { realpathSync, statSync } from "node:fs";
 import { buffer } from "node:stream/consumers";
 import type { Option } from "commander";
+import { InputError } from "../base/input-error.ts";
 import type { BoardOptions } from "../harness/setup.ts";
-import { InputError } from "../memory/input-error.ts";
 import { repeated, shellWord } from "./flags.ts";
-import { MAX_QUEUED_BYTES, parseAttachments } from "./serial-ports.ts";
+import { MAX_QUEUED_BYTES, parseAttachments } from "./servers/serial-ports.ts";
 
 export function serialInputOption(): Option {
   return repeated("--uart <USART3=stdio>", "send that port all of standard input, from the first power-on");

@@ -1,17 +1,11 @@
 import { existsSync } from "node:fs";
 import { basename } from "node:path";
-import type { RunOptions } from "../harness/run.ts";
+import { InputError } from "../base/input-error.ts";
 import type { BoardOptions } from "../harness/setup.ts";
-import { InputError } from "../memory/input-error.ts";
-import { checkOutputs, readInput } from "./files.ts";
+import { checkOutputs, readInput } from "../node/files.ts";
+import { readImage } from "../node/image-file.ts";
+import type { Setup } from "../node/serve.ts";
 import type { Flags } from "./flags.ts";
-import { readImage } from "./image-file.ts";
-
-/** Plain data, which a worker can be sent. */
-export interface Setup {
-  board: BoardOptions;
-  run: RunOptions;
-}
 
 export interface SetupNeeds {
   /** Something else will fill the chip or save it, so it may start blank. */

@@ -1,23 +1,23 @@
+import { type Clock, StallInterrupted } from "../base/clock.ts";
+import type { Counters } from "../base/counters.ts";
 import type { Bus } from "../memory/bus.ts";
-import { type Clock, StallInterrupted } from "../memory/clock.ts";
 import type { CodeMemory } from "../memory/code-memory.ts";
-import type { Counters } from "../memory/counters.ts";
 import type { ChipContext } from "../memory/device.ts";
 import type { Heap } from "../memory/heap.ts";
+import type { CoreParts } from "./engines/core-parts.ts";
+import { InstructionStore } from "./engines/instruction-store.ts";
+import { Interpreter, type TraceEntry } from "./engines/interpreter.ts";
+import { type LastRead, PollSkipper } from "./engines/skip/poll-skipper.ts";
+import { Translator } from "./engines/translate/translator.ts";
 import { DataPort } from "./execute/data-port.ts";
 import { Executor } from "./execute/executor.ts";
 import { Watchpoints } from "./execute/watchpoints.ts";
-import { InstructionStore } from "./instruction-store.ts";
-import { type CoreParts, Interpreter, type TraceEntry } from "./interpreter.ts";
 import { Pipeline } from "./pipeline/pipeline.ts";
-import { type LastRead, PollSkipper } from "./poll-skipper.ts";
+import { Timekeeper } from "./pipeline/timekeeper.ts";
 import { Reg, Registers } from "./registers.ts";
-import { Repeater } from "./repeater.ts";
 import type { CoreConfig, CoreHost } from "./system/host.ts";
 import { System } from "./system/system.ts";
 import { Access, RunState } from "./system-port.ts";
-import { Timekeeper } from "./timekeeper.ts";
-import { Translator } from "./translate/translator.ts";
 
 /** Translating an instruction costs about as much as interpreting it this often. */
 const HOTNESS = 200;
@@ -27,7 +27,7 @@ export type Halt = "requested" | "breakpoint" | "lockup" | "idle";
 
 /** For tests, which must reach the translator with short programs and compare skipping with stepping. */
 export interface CoreTuning {
-  /** How many times an instruction is plainly interpreted before it is translated, or its timing remembered. */
+  /** How many times an instruction is plainly interpreted before it is translated. */
   readonly hotness?: number;
   readonly skipPolling?: boolean;
 }
@@ -76,13 +76,10 @@ export class Core {
     this.parts = { context, r, code, counters, store, pipeline, port, executor, system, time };
     this.interpreter = new Interpreter(this.parts);
     this.interpreter.onSpin = () => this.skipper.suspect();
-    const hotness = tuning?.hotness ?? HOTNESS;
-    if (hotness !== Number.POSITIVE_INFINITY) {
-      const faster =
-        engine === "auto" && heap.memory
-          ? new Translator(this.parts, heap.memory, heap, bus.ram, this.watchpoints, hotness)
-          : new Repeater(this.parts, hotness);
-      this.interpreter.accelerate = (instruction) => faster.enter(instruction);
+    if (engine === "auto" && heap.memory) {
+      const hotness = tuning?.hotness ?? HOTNESS;
+      const translator = new Translator(this.parts, heap.memory, heap, bus.ram, this.watchpoints, hotness);
+      this.interpreter.accelerate = (instruction) => translator.enter(instruction);
     }
     bus.onRemapped = () => store.dropAliased();
   }

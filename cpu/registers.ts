@@ -1,5 +1,5 @@
+import type { StateStore } from "../base/state.ts";
 import type { Heap } from "../memory/heap.ts";
-import type { StateStore } from "../memory/state.ts";
 
 /** Indices into `Registers.r`, after R0-R12. */
 export const enum Reg {

@@ -1,5 +1,5 @@
-import type { Tally } from "../memory/counters.ts";
-import type { Size } from "../memory/device.ts";
+import type { Size } from "../base/bytes.ts";
+import type { Tally } from "../base/counters.ts";
 import type { Fault } from "./fault.ts";
 
 export const enum Access {

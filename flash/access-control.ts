@@ -1,5 +1,5 @@
+import { megahertz } from "../base/format.ts";
 import type { ChipContext } from "../memory/device.ts";
-import { megahertz } from "../memory/megahertz.ts";
 import type { RegisterWrite } from "../memory/register-bank.ts";
 import type { Art, ArtSettings } from "./art.ts";
 import { allowsPrefetch, HIGHEST_HCLK, highestHclk, LOWEST_PREFETCH_VDD, lowestLatency } from "./latency.ts";

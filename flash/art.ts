@@ -1,8 +1,8 @@
-import { readBytes } from "../memory/bytes.ts";
+import { readBytes, type Size } from "../base/bytes.ts";
+import { hex } from "../base/format.ts";
 import { BLOCKED, type CodeMemory, DataOutcome, DataSide, FetchOutcome } from "../memory/code-memory.ts";
-import type { ChipContext, Size } from "../memory/device.ts";
+import type { ChipContext } from "../memory/device.ts";
 import type { Heap } from "../memory/heap.ts";
-import { hex } from "../memory/hex.ts";
 import { type CacheTags, LINE_BYTES, LINE_SHIFT, LineCache } from "../memory/line-cache.ts";
 import { ART_RULES } from "./art-rules.ts";
 import { contains, OTP } from "./geometry.ts";

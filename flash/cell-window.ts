@@ -1,5 +1,6 @@
-import { BusError, type Device, type Master, type Size } from "../memory/device.ts";
-import { hex } from "../memory/hex.ts";
+import type { Size } from "../base/bytes.ts";
+import { hex } from "../base/format.ts";
+import { BusError, type Device, type Master } from "../memory/device.ts";
 import type { Circuit } from "./circuit.ts";
 import type { Programming } from "./programming.ts";
 

@@ -1,6 +1,5 @@
-import { readBytes, writeBytes } from "../memory/bytes.ts";
-import type { Size } from "../memory/device.ts";
-import type { StateStore } from "../memory/state.ts";
+import { readBytes, type Size, writeBytes } from "../base/bytes.ts";
+import type { StateStore } from "../base/state.ts";
 import type { Art } from "./art.ts";
 import { CellImage, firstDifference, PAGE_BYTES, PAGE_SHIFT, Page } from "./cell-image.ts";
 import { type Area, cellOf } from "./geometry.ts";

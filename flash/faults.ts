@@ -1,6 +1,6 @@
-import { hex } from "../memory/hex.ts";
-import { InputError } from "../memory/input-error.ts";
-import { Random } from "../memory/random.ts";
+import { hex } from "../base/format.ts";
+import { InputError } from "../base/input-error.ts";
+import { Random } from "../base/random.ts";
 import type { Circuit } from "./circuit.ts";
 import { ENDURANCE } from "./erasing.ts";
 import { type Area, contains, OTP } from "./geometry.ts";

@@ -1,8 +1,8 @@
+import { hex } from "../base/format.ts";
+import { InputError } from "../base/input-error.ts";
 import type { Bus } from "../memory/bus.ts";
 import type { ChipContext, InterruptLine } from "../memory/device.ts";
 import type { Heap } from "../memory/heap.ts";
-import { hex } from "../memory/hex.ts";
-import { InputError } from "../memory/input-error.ts";
 import { MissingMemory } from "../memory/missing-memory.ts";
 import { AccessControl } from "./access-control.ts";
 import { Art, type ArtSettings } from "./art.ts";

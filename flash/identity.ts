@@ -1,4 +1,4 @@
-import { writeBytes } from "../memory/bytes.ts";
+import { writeBytes } from "../base/bytes.ts";
 import { IDENTITY } from "./geometry.ts";
 
 const FLASH_SIZE_ADDRESS = 0x1fff7a22;

@@ -1,5 +1,5 @@
+import { hex } from "../base/format.ts";
 import { BusError, type ChipContext, type Diagnostics } from "../memory/device.ts";
-import { hex } from "../memory/hex.ts";
 import type { RegisterWrite } from "../memory/register-bank.ts";
 import type { Keys } from "./registers.ts";
 

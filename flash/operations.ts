@@ -1,6 +1,5 @@
 // What each operation does to the cells, whether it ends or is cut short.
-import { writeBytes } from "../memory/bytes.ts";
-import type { Size } from "../memory/device.ts";
+import { type Size, writeBytes } from "../base/bytes.ts";
 import type { Cells } from "./cells.ts";
 import { OPTION_BYTES, type Sector } from "./geometry.ts";
 import { storedOptions } from "./option-bytes.ts";

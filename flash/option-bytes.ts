@@ -1,5 +1,5 @@
 // The option bytes as they are stored, as FLASH_OPTCR shows them, and as people name them (PM0059 2.6.1).
-import { readBytes, writeBytes } from "../memory/bytes.ts";
+import { readBytes, writeBytes } from "../base/bytes.ts";
 import { OPTION_BYTES } from "./geometry.ts";
 import { NWRP_SHIFT, OPTCR, RDP_SHIFT } from "./registers.ts";
 

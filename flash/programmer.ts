@@ -1,6 +1,6 @@
-import { readBytes } from "../memory/bytes.ts";
-import { BusError, type Device, type Size } from "../memory/device.ts";
-import { hex } from "../memory/hex.ts";
+import { readBytes, type Size } from "../base/bytes.ts";
+import { hex } from "../base/format.ts";
+import { BusError, type Device } from "../memory/device.ts";
 import type { Circuit } from "./circuit.ts";
 import { type Area, contains } from "./geometry.ts";
 import { changeOptions, type Options } from "./option-bytes.ts";

@@ -1,6 +1,6 @@
-import { alignedPieces, sizeMask } from "../memory/bytes.ts";
-import type { Diagnostics, Master, Size } from "../memory/device.ts";
-import { hex } from "../memory/hex.ts";
+import { alignedPieces, type Size, sizeMask } from "../base/bytes.ts";
+import { hex } from "../base/format.ts";
+import type { Diagnostics, Master } from "../memory/device.ts";
 import { type Circuit, judgeClock, judgeSupply } from "./circuit.ts";
 import { contains, OTP_LOCKS, ROW_BYTES, sectorAt } from "./geometry.ts";
 import { FLASH_BASE } from "./layout.ts";

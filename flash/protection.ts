@@ -1,5 +1,5 @@
+import { hex } from "../base/format.ts";
 import type { ChipContext, Diagnostics } from "../memory/device.ts";
-import { hex } from "../memory/hex.ts";
 import type { Art } from "./art.ts";
 import type { Cells } from "./cells.ts";
 import { contains, OPTION_BYTES, OTP, OTP_BLOCK_BYTES, OTP_LOCKS, type Sector, sectorAt } from "./geometry.ts";

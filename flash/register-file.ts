@@ -1,4 +1,5 @@
-import type { Master, Size } from "../memory/device.ts";
+import type { Size } from "../base/bytes.ts";
+import type { Master } from "../memory/device.ts";
 import { RegisterBank, type RegisterSpec, type RegisterWrite } from "../memory/register-bank.ts";
 import type { AccessControl } from "./access-control.ts";
 import type { Circuit } from "./circuit.ts";

@@ -1,4 +1,4 @@
-import type { Clock, Timer } from "../memory/clock.ts";
+import type { Clock, Timer } from "../base/clock.ts";
 import type { ChipContext, Master } from "../memory/device.ts";
 import type { Art } from "./art.ts";
 import type { Cells } from "./cells.ts";

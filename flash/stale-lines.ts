@@ -1,7 +1,6 @@
-import { readBytes } from "../memory/bytes.ts";
-import type { Size } from "../memory/device.ts";
+import { readBytes, type Size } from "../base/bytes.ts";
+import type { StateStore } from "../base/state.ts";
 import { LINE_BYTES, LINE_SHIFT, type LineCache } from "../memory/line-cache.ts";
-import type { StateStore } from "../memory/state.ts";
 
 /** The bytes that a cache holds. They are the cells' own until the cells change, so they are copied only then. */
 export class StaleLines {

@@ -1,5 +1,5 @@
 // What an interrupted erase or program leaves behind. PM0059 2.5 guarantees nothing, so these shapes are a model.
-import { Random } from "../memory/random.ts";
+import { Random } from "../base/random.ts";
 
 export type OperationKind = "program" | "erase" | "mass-erase" | "option-write";
 

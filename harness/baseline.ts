@@ -1,5 +1,5 @@
-import { decodeText } from "../loader/text.ts";
-import { InputError } from "../memory/input-error.ts";
+import { InputError } from "../base/input-error.ts";
+import { decodeText } from "../base/text.ts";
 
 /** As much of a report as a comparison needs. */
 export interface Baseline {

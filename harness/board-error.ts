@@ -1,7 +1,7 @@
-import { byteSize, count, duration, place } from "../machine/format.ts";
+import { byteSize, count, duration, hex } from "../base/format.ts";
 import type { Machine } from "../machine/machine.ts";
 import type { FlashActivity, Stop } from "../machine/results.ts";
-import { hex } from "../memory/hex.ts";
+import { place } from "../symbols/place.ts";
 
 const SHOWN_OPERATIONS = 8;
 const SHOWN_WARNINGS = 5;
@@ -25,7 +25,7 @@ export function failure(machine: Machine, headline: string, stop: Stop, output: 
   const text = new TextDecoder().decode(output.subarray(-SHOWN_OUTPUT_BYTES));
   const lines = [
     headline,
-    `After ${duration(machine.chip.clock.seconds)}: ${stop.message}`,
+    `After ${duration(machine.clock.seconds)}: ${stop.message}`,
     ...section(
       "Last flash operations",
       operations.map((operation) => describeActivity(machine, operation)),

@@ -1,24 +1,24 @@
+import { readBytes, writeBytes } from "../base/bytes.ts";
+import { duration } from "../base/format.ts";
+import { InputError } from "../base/input-error.ts";
+import { didYouMean } from "../base/nearest.ts";
+import { parseDuration, parseSize, parseVoltage, parseWord, type Quantity } from "../base/quantity.ts";
+import type { SavedState } from "../base/state.ts";
 import type { FlashFault } from "../flash/faults.ts";
 import type { BootSource } from "../flash/protection.ts";
-import { didYouMean } from "../loader/nearest.ts";
-import { parseDuration, parseSize, parseVoltage, parseWord, type Quantity } from "../loader/quantity.ts";
-import { duration } from "../machine/format.ts";
 import type { Machine } from "../machine/machine.ts";
 import { bootSource, oneOf, VDD_RANGE } from "../machine/options.ts";
 import type { Diagnostic, Report, Stop } from "../machine/results.ts";
-import { readBytes, writeBytes } from "../memory/bytes.ts";
-import { InputError } from "../memory/input-error.ts";
-import type { SavedState } from "../memory/state.ts";
+import { parsePin } from "../peripherals/gpio/pin.ts";
 import { SPI_NAMES, type SpiDevice, USART_NAMES, type UsartName } from "../peripherals/peripherals.ts";
-import { parsePin } from "../peripherals/pin.ts";
-import { parseUsartName } from "../peripherals/usart-names.ts";
-import type { UserPeripheral } from "../peripherals/user-device.ts";
+import type { UserPeripheral } from "../peripherals/stand-ins/user-device.ts";
+import { parseUsartName } from "../peripherals/usart/names.ts";
 import { type BoardError, failure } from "./board-error.ts";
 import { type Bytes, toBytes } from "./bytes.ts";
 import { callFunction } from "./call.ts";
-import { Received } from "./received.ts";
+import { Received } from "./links/received.ts";
+import { type Serial, SerialPort } from "./links/serial.ts";
 import { type Limits, passTime, Run, type RunOptions } from "./run.ts";
-import { type Serial, SerialPort } from "./serial.ts";
 import { type BoardOptions, buildMachine } from "./setup.ts";
 import { explain } from "./stops.ts";
 import { mapPeripheral } from "./wiring.ts";
@@ -49,7 +49,7 @@ export class Board {
   constructor(options: BoardOptions = {}) {
     const machine = buildMachine(options);
     this.#machine = machine;
-    this.#output = new Received(machine.chip.state);
+    this.#output = new Received(machine.state);
     this.#ports = new Map(USART_NAMES.map((name) => [name, new SerialPort(machine, name)]));
     machine.onOutput((bytes) => this.#output.push(bytes));
   }
@@ -95,11 +95,11 @@ export class Board {
 
   /** Simulated time since the first power-on. */
   get seconds(): number {
-    return this.#machine.chip.clock.seconds;
+    return this.#machine.clock.seconds;
   }
 
   get cycles(): number {
-    return this.#machine.chip.clock.cycles;
+    return this.#machine.clock.cycles;
   }
 
   get diagnostics(): Diagnostic[] {
@@ -119,11 +119,11 @@ export class Board {
   /** Drives a pin such as `PC13`, or with `"open"` lets go of it. */
   drive(pin: string, level: 0 | 1 | boolean | "open"): void {
     oneOf("level", level, [0, 1, false, true, "open"]);
-    this.#machine.chip.peripherals.gpio.drive(parsePin(pin), level === "open" ? undefined : Boolean(level));
+    this.#machine.pins.drive(parsePin(pin), level === "open" ? undefined : Boolean(level));
   }
 
   pin(pin: string): 0 | 1 {
-    return this.#machine.chip.peripherals.gpio.read(parsePin(pin)) ? 1 : 0;
+    return this.#machine.pins.read(parsePin(pin)) ? 1 : 0;
   }
 
   addressOf(location: Location): number {
@@ -157,21 +157,21 @@ export class Board {
 
   /** Pulses NRST. `boot` sets the boot pins first, and they stay so. */
   reset({ boot }: { boot?: BootSource } = {}): void {
-    if (boot) this.#machine.chip.bootPins = bootSource(boot);
-    this.#machine.chip.reset();
+    if (boot) this.#machine.power.bootPins = bootSource(boot);
+    this.#machine.power.reset();
   }
 
   /** Cuts the power and brings it back. A flash operation in progress is torn; SRAM and the backup domain are lost. */
   powerCycle({ boot }: { boot?: BootSource } = {}): void {
-    if (boot) this.#machine.chip.bootPins = bootSource(boot);
-    this.#machine.chip.powerCycle();
+    if (boot) this.#machine.power.bootPins = bootSource(boot);
+    this.#machine.power.powerCycle();
   }
 
   /** Below the BOR level of the option bytes, the chip is held in reset until VDD is back. */
   setVdd(vdd: Quantity): void {
     const volts = parseVoltage(vdd, "vdd");
     if (volts > VDD_RANGE.max) throw new InputError(`vdd: ${volts} V is above the chip's limit of ${VDD_RANGE.max} V`);
-    this.#machine.chip.setVdd(volts);
+    this.#machine.power.setVdd(volts);
   }
 
   snapshot(): Snapshot {
@@ -193,13 +193,13 @@ export class Board {
   }
 
   injectFault(fault: FlashFault): void {
-    this.#machine.chip.flash.injectFault(fault);
+    this.#machine.flash.injectFault(fault);
   }
 
   /** Puts registers of your own on the bus, over whatever peripheral is there. */
   mapPeripheral(address: number, bytes: number, peripheral: UserPeripheral): void {
     const area = { address: parseWord(address, "address"), bytes: parseSize(bytes, "size") };
-    mapPeripheral(this.#machine.chip, area, peripheral);
+    mapPeripheral(this.#machine, area, peripheral);
   }
 
   /** Plugs a device into `SPI1`, `SPI2` or `SPI3`, selected while `chipSelect` is low. Returns what unplugs it. */
@@ -207,7 +207,7 @@ export class Board {
     const spi = SPI_NAMES.find((candidate) => candidate === name.toUpperCase());
     if (!spi) throw new InputError(`no SPI is named ${JSON.stringify(name)}${didYouMean(name, SPI_NAMES)}`);
     const pin = chipSelect === undefined ? undefined : parsePin(chipSelect);
-    return this.#machine.chip.peripherals.spi[spi].attach(device, pin);
+    return this.#machine.spi[spi].attach(device, pin);
   }
 
   #failure(headline: string, stop: Stop): BoardError {

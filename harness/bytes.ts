@@ -1,4 +1,4 @@
-import { InputError } from "../memory/input-error.ts";
+import { InputError } from "../base/input-error.ts";
 
 /** Text goes as UTF-8. */
 export type Bytes = string | ArrayLike<number>;

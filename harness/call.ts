@@ -20,7 +20,7 @@ export function callFunction(
   args: readonly Argument[],
   limits: Limits,
 ): number | Stop {
-  const { core, bus, clock } = machine.chip;
+  const { core, bus, clock } = machine;
   const { r } = core.registers;
   const entry = (machine.addressOf(place) & ~1) >>> 0;
   // The first word of the vector table is executable memory that no program executes.

@@ -1,7 +1,7 @@
-import { parseWord } from "../loader/quantity.ts";
+import { InputError } from "../base/input-error.ts";
+import { parseWord } from "../base/quantity.ts";
 import type { Machine } from "../machine/machine.ts";
-import { InputError } from "../memory/input-error.ts";
-import { StreamMatcher } from "./stream-matcher.ts";
+import { StreamMatcher } from "./links/stream-matcher.ts";
 import { parsePinLevel } from "./wiring.ts";
 
 /** Something to wait for. It is told of by the event that makes it hold, so it is exact and costs nothing meanwhile. */
@@ -34,7 +34,7 @@ export function parseCondition(machine: Machine, text: string): Condition {
 
 function watchPc(machine: Machine, place: string): Condition["watch"] {
   const addresses = machine.codeAddressesOf(place);
-  return (met) => addresses.map((address) => machine.chip.core.addBreakpoint(address, met));
+  return (met) => addresses.map((address) => machine.core.addBreakpoint(address, met));
 }
 
 /** Each source is matched by itself, so a line on one port is found though another port prints in the middle of it. */
@@ -47,16 +47,15 @@ function watchOutput(machine: Machine, text: string): Condition["watch"] {
       matchers.set(source, matcher);
       for (const byte of bytes) if (matcher.completes(byte)) met();
     };
-    return [machine.onOutput(hear), machine.chip.onReset((cause) => cause === "power-on" && matchers.clear())];
+    return [machine.onOutput(hear), machine.power.onReset((cause) => cause === "power-on" && matchers.clear())];
   };
 }
 
-function watchPin({ chip }: Machine, text: string): Condition["watch"] {
+function watchPin({ pins }: Machine, text: string): Condition["watch"] {
   const { pin, level } = parsePinLevel(text);
-  const { gpio } = chip.peripherals;
   return (met) => {
-    if (gpio.read(pin) === level) met();
-    return [gpio.onChange((changed, now) => changed === pin && now === level && met())];
+    if (pins.read(pin) === level) met();
+    return [pins.onChange((changed, now) => changed === pin && now === level && met())];
   };
 }
 
@@ -67,12 +66,5 @@ function watchWord(machine: Machine, text: string): Condition["watch"] {
   const negative = /^\s*-(.*)$/s.exec(typed);
   const value = (negative ? -parseWord(negative[1], `word:${place}`) : parseWord(typed, `word:${place}`)) >>> 0;
   machine.read(address, 4);
-  return (met) => {
-    const { chip } = machine;
-    const check = (): void => {
-      if (chip.peekWord(address) === value) met();
-    };
-    check();
-    return [chip.core.addWatchpoint(address, 4, "write", check), chip.onReset(check), ...chip.onActivity(check)];
-  };
+  return (met) => machine.watchWord(address, (word) => word === value && met());
 }

@@ -1,5 +1,5 @@
-import { didYouMean } from "../loader/nearest.ts";
-import { InputError } from "../memory/input-error.ts";
+import { InputError } from "../base/input-error.ts";
+import { didYouMean } from "../base/nearest.ts";
 
 /**
  * Test runners check no types, and an option that is silently ignored can make a test pass. Names that are like none

@@ -1,9 +1,9 @@
+import type { Timer } from "../base/clock.ts";
+import { count, duration } from "../base/format.ts";
+import { parseCount, parseDuration, type Quantity } from "../base/quantity.ts";
 import type { Halt } from "../cpu/core.ts";
-import { parseCount, parseDuration, type Quantity } from "../loader/quantity.ts";
-import { count, duration } from "../machine/format.ts";
 import type { Machine } from "../machine/machine.ts";
 import type { Stop } from "../machine/results.ts";
-import type { Timer } from "../memory/clock.ts";
 import { type Condition, parseCondition } from "./conditions.ts";
 import { refuseMisspelt } from "./misspelt.ts";
 import { type Ending, explain } from "./stops.ts";
@@ -47,7 +47,7 @@ export class Run {
     private readonly options: RunOptions = {},
     goal?: Condition,
   ) {
-    machine.chip.refuseDuringRun("be run");
+    machine.power.refuseDuringRun("be run");
     refuseMisspelt(options, ["until", "failOn", "maxTime", "maxCycles", "strict"]);
     const { until = [], failOn = [], maxTime = DEFAULT_MAX_SECONDS, maxCycles = Number.POSITIVE_INFINITY } = options;
     const parse = (texts: string | string[]): Condition[] =>
@@ -57,7 +57,7 @@ export class Run {
     this.maxSeconds = maxTime === Number.POSITIVE_INFINITY ? maxTime : parseDuration(maxTime, "max time");
     this.maxCycles = maxCycles === Number.POSITIVE_INFINITY ? maxCycles : parseCount(maxCycles, "max cycles");
 
-    const { clock } = machine.chip;
+    const { clock } = machine;
     const hostTimer = (fire: () => void): Timer => clock.hostTimer(fire, () => this.isLive);
     this.timeLimit = hostTimer(() => this.end({ reason: "limit", limit: duration(this.maxSeconds) }));
     this.cycleLimit = hostTimer(() => this.end({ reason: "limit", limit: `${count(this.maxCycles)} cycles` }));
@@ -92,7 +92,7 @@ export class Run {
     this.removers = [
       ...this.failOn.flatMap((condition) => condition.watch(() => this.end({ reason: "fail-on", condition }))),
       ...this.until.flatMap((condition) => condition.watch(() => this.end({ reason: "until", condition }))),
-      this.machine.chip.exited.add((code) => this.end({ reason: "exit", code })),
+      this.machine.onExit((code) => this.end({ reason: "exit", code })),
     ];
   }
 
@@ -103,7 +103,7 @@ export class Run {
     if (seconds < Number.POSITIVE_INFINITY) slice.afterSeconds(seconds);
     try {
       for (;;) {
-        const stop = this.conclude(this.ending ? undefined : machine.chip.run());
+        const stop = this.conclude(this.ending ? undefined : machine.power.run());
         if (stop || machine.paused) return stop;
       }
     } finally {
@@ -113,7 +113,7 @@ export class Run {
 
   /** Runs one instruction. */
   step(): Stop | undefined {
-    return this.conclude(this.ending ? undefined : this.machine.chip.step());
+    return this.conclude(this.ending ? undefined : this.machine.power.step());
   }
 
   /** Runs to the stop, and closes. */
@@ -148,7 +148,7 @@ export class Run {
 
   private end(ending: Ending): void {
     this.ending ??= ending;
-    this.machine.chip.clock.requestStop();
+    this.machine.clock.requestStop();
   }
 
   private conclude(halt: Halt | undefined): Stop | undefined {
@@ -168,7 +168,7 @@ export class Run {
    */
   private afterLastOutput(ending: Ending): Ending {
     if ("condition" in ending && ending.condition.followsOutput) return ending;
-    this.machine.chip.peripherals.flushSerial();
+    this.machine.flushSerial();
     const completed = this.ending;
     this.ending = undefined;
     return completed && ["exit", "lockup", "breakpoint"].includes(ending.reason) ? completed : ending;
@@ -177,7 +177,7 @@ export class Run {
 
 /** Lets time pass, even while the firmware is idle. Returns the stop that came first, if one did. */
 export function passTime(machine: Machine, seconds: number, goal?: Condition): Stop | undefined {
-  const { clock } = machine.chip;
+  const { clock } = machine;
   const run = new Run(machine, { maxTime: Number.POSITIVE_INFINITY }, goal);
   const deadline = clock.hostTimer(
     () => machine.pause(),

@@ -1,8 +1,8 @@
+import { InputError } from "../base/input-error.ts";
 import { parseImage } from "../loader/image.ts";
 import { Machine } from "../machine/machine.ts";
 import { type MachineOptions, resolveOptions } from "../machine/options.ts";
 import { decodeState } from "../machine/state-file.ts";
-import { InputError } from "../memory/input-error.ts";
 import type { Bytes } from "./bytes.ts";
 import { refuseMisspelt } from "./misspelt.ts";
 import { drivePins, mapStubs, queueSerialInput } from "./wiring.ts";
@@ -59,8 +59,8 @@ export function buildMachine(options: BoardOptions): Machine {
     images.map((file) => parseImage(file.bytes, file)),
     state && decodeState(state.bytes, state.name, settings.part).contents,
   );
-  mapStubs(machine.chip, stubs);
-  drivePins(machine.chip, pins);
-  queueSerialInput(machine.chip, serialInput);
+  mapStubs(machine, stubs);
+  drivePins(machine, pins);
+  queueSerialInput(machine, serialInput);
   return machine;
 }

@@ -1,19 +1,15 @@
 // Why a run ended, in words.
 
+import { plural } from "../base/format.ts";
 import { exceptionName } from "../cpu/system/exception.ts";
 import type { FaultRecord } from "../cpu/system/faults.ts";
-import { RunState } from "../cpu/system-port.ts";
-import { currentPoll, describePoll, reportEndlessPoll } from "../machine/diagnostics/endless-poll.ts";
-import { plural } from "../machine/format.ts";
 import type { Machine } from "../machine/machine.ts";
 import type { Stop, StopReason } from "../machine/results.ts";
 import type { Condition } from "./conditions.ts";
-import { faultSentences, instructionAt } from "./fault-sentences.ts";
 
 const FAILED = 1;
 /** As timeout(1) has it. */
 const TIMED_OUT = 124;
-const WATCHDOG_RESETS: Partial<Record<string, string>> = { iwdg: "an IWDG", wwdg: "a WWDG" };
 
 export type Ending =
   | { readonly reason: "exit" | "interrupted"; readonly code: number }
@@ -31,8 +27,8 @@ interface Verdict {
 
 /** `awaited` lists the conditions that would have ended the run as passed. */
 export function explain(machine: Machine, ending: Ending, awaited: readonly string[], strict: boolean): Stop {
-  if (ending.reason === "limit") reportEndlessPoll(machine.chip);
-  const { reason, exitCode, sentences, pc = machine.chip.core.registers.pc } = judge(machine, ending, awaited);
+  if (ending.reason === "limit") machine.situation.reportEndlessPoll();
+  const { reason, exitCode, sentences, pc = machine.core.registers.pc } = judge(machine, ending, awaited);
   const { warnings } = machine.diagnostics;
   const failsStrictly = strict && exitCode === 0 && warnings > 0;
   const strictness = failsStrictly ? `The run is strict, and drew ${plural(warnings, "warning")}.` : undefined;
@@ -42,11 +38,12 @@ export function explain(machine: Machine, ending: Ending, awaited: readonly stri
 
 function judge(machine: Machine, ending: Ending, awaited: readonly string[]): Verdict {
   const { reason } = ending;
-  const { system, registers } = machine.chip.core;
+  const { system, registers } = machine.core;
   const here = machine.symbols.describe(registers.pc);
   const unmet = awaited.length > 0 ? `It never reached ${awaited.join(" or ")}.` : undefined;
-  const fault = system.inFaultHandler || system.runState === RunState.LockedUp ? system.lastFault : undefined;
-  const why = fault && faultSentences(machine, fault).join(" ");
+  const { situation } = machine;
+  const { fault } = situation;
+  const why = situation.whyFaulted();
   switch (ending.reason) {
     case "exit":
       return {
@@ -59,16 +56,21 @@ function judge(machine: Machine, ending: Ending, awaited: readonly string[]): Ve
     case "fail-on":
       return { reason, exitCode: FAILED, sentences: [`Failed on ${ending.condition.text}, at ${here}.`, why] };
     case "interrupted":
-      return { reason, exitCode: ending.code, sentences: [`Interrupted ${activity(machine)}.`, why] };
+      return { reason, exitCode: ending.code, sentences: [`Interrupted ${situation.activity()}.`, why] };
     case "limit": {
-      const sentences = [`Reached the limit of ${ending.limit} ${activity(machine)}.`, why, resets(machine), unmet];
+      const sentences = [
+        `Reached the limit of ${ending.limit} ${situation.activity()}.`,
+        why,
+        situation.resets(),
+        unmet,
+      ];
       return { reason, exitCode: TIMED_OUT, sentences };
     }
     case "breakpoint":
       return {
         reason,
         exitCode: FAILED,
-        sentences: [`Stopped at a breakpoint: ${instructionAt(machine, registers.pc)}.`, why],
+        sentences: [`Stopped at a breakpoint: ${situation.instruction()}.`, why],
       };
     case "lockup":
       return { reason, exitCode: FAILED, sentences: [why], pc: fault && firstOf(fault).pc };
@@ -79,33 +81,10 @@ function judge(machine: Machine, ending: Ending, awaited: readonly string[]): Ve
       }
       return {
         reason,
-        exitCode: unmet || machine.chip.power.mode === "brown-out" ? FAILED : 0,
-        sentences: [`Idle ${activity(machine, "branching to itself")}, and nothing can change that.`, unmet],
+        exitCode: unmet || machine.power.status.mode === "brown-out" ? FAILED : 0,
+        sentences: [`Idle ${situation.activity("branching to itself")}, and nothing can change that.`, unmet],
       };
   }
-}
-
-/** Where the core is and what it is doing there. `awake` is for when that is known of a core that runs. */
-function activity({ chip, symbols }: Machine, awake?: string): string {
-  const { system, registers } = chip.core;
-  if (chip.power.mode === "brown-out") return `in reset, with VDD at ${chip.supply.vdd} V`;
-  if (chip.power.mode === "standby") return "in Standby";
-  const handler = system.handlerMode ? `, in the ${exceptionName(system.exceptionNumber)} handler` : "";
-  const where = `at ${symbols.describe(registers.pc)}${handler}`;
-  if (chip.power.mode === "reset") return "in reset";
-  if (chip.core.held) return "in the ROM bootloader";
-  if (system.runState === RunState.LockedUp) return `${where}, locked up`;
-  if (system.runState === RunState.Sleeping) return `${where}, ${chip.clock.hz === 0 ? "in Stop mode" : "asleep"}`;
-  if (awake) return `${where}, ${awake}`;
-  const poll = currentPoll(chip);
-  if (poll) return `${where}, ${describePoll(chip, poll)}`;
-  return chip.flash.art.busy ? `${where}, with the flash busy` : where;
-}
-
-function resets({ chip: { power } }: Machine): string | undefined {
-  if (power.resets === 0) return undefined;
-  const kind = WATCHDOG_RESETS[power.lastReset] ?? `a ${power.lastReset}`;
-  return `The chip was reset ${plural(power.resets, "time")}; the last was ${kind} reset.`;
 }
 
 function firstOf(fault: FaultRecord): FaultRecord {

@@ -1,14 +1,15 @@
 // What a board puts around the chip: driven pins, serial input, registers that read a fixed value, and the user's own.
+
+import { hex } from "../base/format.ts";
+import { InputError } from "../base/input-error.ts";
+import { parseDuration, parseWord } from "../base/quantity.ts";
 import { type Area, contains, IDENTITY, SYSTEM_MEMORY } from "../flash/geometry.ts";
-import { parseDuration, parseWord } from "../loader/quantity.ts";
-import type { Chip } from "../machine/chip.ts";
-import { hex } from "../memory/hex.ts";
-import { InputError } from "../memory/input-error.ts";
+import type { Machine } from "../machine/machine.ts";
 import { RAM_BASE } from "../memory/ram.ts";
-import { parsePin } from "../peripherals/pin.ts";
-import { mapStub } from "../peripherals/stub.ts";
-import { parseUsartName } from "../peripherals/usart-names.ts";
-import { UserDevice, type UserPeripheral } from "../peripherals/user-device.ts";
+import { parsePin } from "../peripherals/gpio/pin.ts";
+import { mapStub } from "../peripherals/stand-ins/stub.ts";
+import { UserDevice, type UserPeripheral } from "../peripherals/stand-ins/user-device.ts";
+import { parseUsartName } from "../peripherals/usart/names.ts";
 import { type Bytes, toBytes } from "./bytes.ts";
 
 const LEVELS: ReadonlyMap<string, boolean> = new Map([
@@ -29,12 +30,12 @@ export function parsePinLevel(text: string): { pin: number; level: boolean } {
 }
 
 /** Each drive is `PC13=1` or `PC13=0@250ms`. Times count from every power-on, before which such a pin is left open. */
-export function drivePins(chip: Chip, drives: readonly string[]): void {
-  const { gpio } = chip.peripherals;
+export function drivePins(machine: Machine, drives: readonly string[]): void {
+  const { pins } = machine;
   const schedule = drives.map((text) => {
     const [, drive, time = "0"] = /^([^@]*)(?:@(.*))?$/s.exec(text) ?? [];
     const { pin, level } = parsePinLevel(drive);
-    return { pin, level, seconds: parseDuration(time, text), timer: chip.clock.timer(() => gpio.drive(pin, level)) };
+    return { pin, level, seconds: parseDuration(time, text), timer: machine.clock.timer(() => pins.drive(pin, level)) };
   });
   const timed = schedule.filter(({ seconds }) => seconds > 0);
   const levelsAtStart = new Map<number, boolean | undefined>(timed.map(({ pin }) => [pin, undefined]));
@@ -42,17 +43,17 @@ export function drivePins(chip: Chip, drives: readonly string[]): void {
 
   const start = (): void => {
     for (const { pin, seconds, timer } of timed) {
-      gpio.drive(pin, levelsAtStart.get(pin));
+      pins.drive(pin, levelsAtStart.get(pin));
       timer.afterSeconds(seconds);
     }
   };
-  for (const [pin, level] of levelsAtStart) gpio.drive(pin, level);
+  for (const [pin, level] of levelsAtStart) pins.drive(pin, level);
   start();
-  chip.onReset((cause) => cause === "power-on" && start());
+  machine.power.onReset((cause) => cause === "power-on" && start());
 }
 
 /** Each stub is `ADDRESS=VALUE`. */
-export function mapStubs(chip: Chip, stubs: readonly string[]): void {
+export function mapStubs(machine: Machine, stubs: readonly string[]): void {
   const parsed = stubs.map((text) => {
     const [address, value, ...rest] = text.split("=");
     if (value === undefined || rest.length > 0) {
@@ -64,30 +65,30 @@ export function mapStubs(chip: Chip, stubs: readonly string[]): void {
     if (contains(IDENTITY, address) || contains(SYSTEM_MEMORY, address)) {
       // The core reads these through the flash interface, so they take the value as the factory gave them theirs.
       const word = new Uint8Array(4 - (address % 4));
-      chip.flash.cells.load(
+      machine.flash.cells.load(
         address,
         word.map((_, index) => value >>> (8 * index)),
       );
     } else {
-      refuseOverMemory(chip, `stub ${hex(address)}`, address);
-      mapStub(chip.bus, address, value);
+      refuseOverMemory(machine, `stub ${hex(address)}`, address);
+      mapStub(machine.bus, address, value);
     }
   }
 }
 
-export function queueSerialInput(chip: Chip, input: Readonly<Record<string, Bytes>>): void {
+export function queueSerialInput(machine: Machine, input: Readonly<Record<string, Bytes>>): void {
   for (const [port, data] of Object.entries(input)) {
-    chip.peripherals.usarts[parseUsartName(port)].send(toBytes(data));
+    machine.usarts[parseUsartName(port)].send(toBytes(data));
   }
 }
 
-export function mapPeripheral(chip: Chip, area: Area, peripheral: UserPeripheral): void {
-  refuseOverMemory(chip, `a peripheral at ${hex(area.address)}`, area.address);
-  chip.bus.map(area.address, area.bytes, new UserDevice(peripheral));
+export function mapPeripheral(machine: Machine, area: Area, peripheral: UserPeripheral): void {
+  refuseOverMemory(machine, `a peripheral at ${hex(area.address)}`, area.address);
+  machine.bus.map(area.address, area.bytes, new UserDevice(peripheral));
 }
 
 /** The core reaches flash and SRAM without the bus, and would never see what is mapped over them. */
-function refuseOverMemory(chip: Chip, what: string, address: number): void {
-  if (address >= RAM_BASE + chip.bus.ram.bytes.length) return;
+function refuseOverMemory(machine: Machine, what: string, address: number): void {
+  if (address >= RAM_BASE + machine.bus.ram.bytes.length) return;
   throw new InputError(`${what}: that is in the range of flash and SRAM, not of registers; load an image there`);
 }

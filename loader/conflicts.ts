@@ -1,5 +1,5 @@
-import { hex } from "../memory/hex.ts";
-import { InputError } from "../memory/input-error.ts";
+import { hex } from "../base/format.ts";
+import { InputError } from "../base/input-error.ts";
 import { endOf } from "./segments.ts";
 import type { Image, Segment } from "./types.ts";
 

@@ -1,7 +1,7 @@
-import { readBytes } from "../memory/bytes.ts";
+import { readBytes } from "../base/bytes.ts";
+import { Damage } from "../base/damage.ts";
+import { decodeText } from "../base/text.ts";
 import { RAM_BASE } from "../memory/ram.ts";
-import { Damage } from "./damage.ts";
-import { decodeText } from "./text.ts";
 import type { ImageFormat } from "./types.ts";
 
 export const STATE_FILE_MAGIC = "\x89FLSTATE";

@@ -1,8 +1,8 @@
-import { readBytes } from "../memory/bytes.ts";
-import { hex } from "../memory/hex.ts";
-import { crc32 } from "./crc32.ts";
-import { Cursor, stringAt } from "./cursor.ts";
-import { Damage, demandRange } from "./damage.ts";
+import { readBytes } from "../base/bytes.ts";
+import { crc32 } from "../base/crc32.ts";
+import { Cursor, stringAt } from "../base/cursor.ts";
+import { Damage, demandRange } from "../base/damage.ts";
+import { hex } from "../base/format.ts";
 import { SegmentBuilder } from "./segments.ts";
 import type { Segment } from "./types.ts";
 

@@ -1,10 +1,12 @@
 import elfy, { type Header, type Program, type Section } from "elfy";
-import { stringAt } from "./cursor.ts";
-import { Damage, demandRange } from "./damage.ts";
-import { readSymbols } from "./elf-symbols.ts";
-import { MAX_DEBUG_SECTION_BYTES, MAX_PROGRAM_HEADERS } from "./limits.ts";
+import { stringAt } from "../base/cursor.ts";
+import { Damage, demandRange } from "../base/damage.ts";
+import { readSymbols } from "../symbols/elf-symbols.ts";
+import { MAX_DEBUG_SECTION_BYTES } from "../symbols/limits.ts";
+import type { DebugSection, LineSections } from "../symbols/types.ts";
+import { MAX_PROGRAM_HEADERS } from "./limits.ts";
 import { SegmentBuilder } from "./segments.ts";
-import type { DebugSection, Image, LineSections, Segment } from "./types.ts";
+import type { Image, Segment } from "./types.ts";
 
 const HEADER_BYTES = 52;
 const PROGRAM_HEADER_BYTES = 32;

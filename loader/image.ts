@@ -1,4 +1,5 @@
-import { Damage, inFile } from "./damage.ts";
+import { Damage, inFile } from "../base/damage.ts";
+import { decodeText } from "../base/text.ts";
 import { detectFormat } from "./detect.ts";
 import { parseDfuSe } from "./dfuse.ts";
 import { parseElf } from "./elf.ts";
@@ -6,7 +7,6 @@ import { parseIntelHex } from "./intel-hex.ts";
 import { checkFileSize, MAX_TEXT_BYTES, MEGABYTE } from "./limits.ts";
 import { parseSRecords } from "./s-record.ts";
 import { SegmentBuilder } from "./segments.ts";
-import { decodeText } from "./text.ts";
 import type { Image, ImageFormat } from "./types.ts";
 
 export type { Image, ImageFormat, Segment } from "./types.ts";

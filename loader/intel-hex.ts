@@ -1,7 +1,7 @@
-import { hex } from "../memory/hex.ts";
-import { Damage } from "./damage.ts";
+import { Damage } from "../base/damage.ts";
+import { hex } from "../base/format.ts";
+import { type Framing, forEachLine, quoteCharacter, recordBody } from "../base/text.ts";
 import { SegmentBuilder } from "./segments.ts";
-import { type Framing, forEachLine, quoteCharacter, recordBody } from "./text.ts";
 import type { Segment } from "./types.ts";
 
 const FRAMING: Framing = { prefix: 1, uncounted: 5, sum: 0 };

@@ -1,4 +1,4 @@
-import { InputError } from "../memory/input-error.ts";
+import { InputError } from "../base/input-error.ts";
 
 export const MEGABYTE = 1 << 20;
 
@@ -11,15 +11,6 @@ export const MAX_TEXT_BYTES = 64 * MEGABYTE;
 export const MAX_LOADED_BYTES = 4 * MEGABYTE;
 
 export const MAX_PROGRAM_HEADERS = 1024;
-
-export const MAX_SYMBOLS = 500_000;
-
-/** Longer names of symbols and source files are cut. */
-export const MAX_NAME_BYTES = 1024;
-
-/** Past either of these, only line numbers are lost. */
-export const MAX_DEBUG_SECTION_BYTES = 64 * MEGABYTE;
-export const MAX_LINE_ENTRIES = 2_000_000;
 
 /** Lets a caller refuse a file before reading it. */
 export function checkFileSize(name: string, size: number): void {

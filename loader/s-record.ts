@@ -1,6 +1,6 @@
-import { Damage } from "./damage.ts";
+import { Damage } from "../base/damage.ts";
+import { type Framing, forEachLine, quoteCharacter, recordBody } from "../base/text.ts";
 import { SegmentBuilder } from "./segments.ts";
-import { type Framing, forEachLine, quoteCharacter, recordBody } from "./text.ts";
 import type { Segment } from "./types.ts";
 
 const FRAMING: Framing = { prefix: 2, uncounted: 1, sum: 0xff };

@@ -1,5 +1,5 @@
-import { hex } from "../memory/hex.ts";
-import { Damage } from "./damage.ts";
+import { Damage } from "../base/damage.ts";
+import { hex } from "../base/format.ts";
 import { MAX_LOADED_BYTES, MEGABYTE } from "./limits.ts";
 import type { Segment } from "./types.ts";
 

@@ -1,8 +1,10 @@
 // Apart from the core's own stores to SRAM, memory changes only through the bus or when a timer fires. These tell of both.
+
+import type { Size } from "../base/bytes.ts";
+import { Clock, type Timer } from "../base/clock.ts";
+import { Listeners } from "../base/listeners.ts";
 import { Bus } from "../memory/bus.ts";
-import { Clock, type Timer } from "../memory/clock.ts";
-import type { Master, Size } from "../memory/device.ts";
-import { Listeners } from "../memory/listeners.ts";
+import type { Master } from "../memory/device.ts";
 
 export class ObservedClock extends Clock {
   readonly fired: Listeners = new Listeners();

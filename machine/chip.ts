@@ -1,230 +1,162 @@
-import type { Halt } from "../cpu/core.ts";
-import type { BootSource } from "../flash/protection.ts";
-import type { SymbolTable } from "../loader/symbols.ts";
-import type { Timer } from "../memory/clock.ts";
-import { InputError } from "../memory/input-error.ts";
-import { Listeners } from "../memory/listeners.ts";
-import type { ResetCause } from "../peripherals/peripherals.ts";
-import { Hardware } from "./hardware.ts";
+import { Counters } from "../base/counters.ts";
+import { Listeners } from "../base/listeners.ts";
+import { StateStore } from "../base/state.ts";
+import { Core } from "../cpu/core.ts";
+import type { CoreConfig, CoreHost } from "../cpu/system/host.ts";
+import { Flash } from "../flash/flash.ts";
+import { contains, SYSTEM_MEMORY } from "../flash/geometry.ts";
+import { BusError, type ChipContext, type InterruptLine } from "../memory/device.ts";
+import { Heap } from "../memory/heap.ts";
+import { MissingMemory } from "../memory/missing-memory.ts";
+import { RAM_BASE, Ram } from "../memory/ram.ts";
+import { HSI_HZ, type MemoryMode, Peripherals, type UsartName } from "../peripherals/peripherals.ts";
+import type { SymbolTable } from "../symbols/symbol-table.ts";
+import { ObservedBus, ObservedClock } from "./activity.ts";
+import { DiagnosticLog } from "./diagnostics/log.ts";
 import type { Settings } from "./options.ts";
-import { sramNoise } from "./sram.ts";
+import { LARGEST_PART } from "./parts.ts";
+import { Power } from "./power.ts";
 
-/** The datasheet's typical thresholds for each BOR level. With BOR off they are those of power-down and power-on. */
-const BOR_VOLTS = [
-  { falling: 1.7, rising: 1.74 },
-  { falling: 2.19, rising: 2.29 },
-  { falling: 2.5, rising: 2.59 },
-  { falling: 2.83, rising: 2.92 },
-] as const;
+const CORTEX_M3_R2P0: CoreConfig = {
+  cpuid: 0x412fc230,
+  interrupts: 81,
+  priorityBits: 4,
+  mpuRegions: 8,
+  sysTickDivider: 8,
+  // SKEW, and 1 ms at 120 MHz / 8.
+  sysTickCalibration: 0x40000000 | 15000,
+};
 
-/** A reset from inside the chip drives NRST low for at least this long. */
-const RESET_PULSE_SECONDS = 20e-6;
-const INTERNAL_RESETS: readonly ResetCause[] = ["software", "iwdg", "wwdg", "low-power"];
+const FLASH_IRQ = 4;
+const FSMC_BANK_1 = { address: 0x60000000, bytes: 0x08000000 };
 
-export interface PowerState {
-  /** In all but the first, the core is held. */
-  mode: "run" | "reset" | "standby" | "brown-out";
-  bootPins: BootSource;
-  /** Since the first power-on. */
-  resets: number;
-  lastReset: ResetCause;
-  resetCycle: number;
-  /** Nothing has run since the last reset. */
-  fresh: boolean;
-  /** VDD has been below the power-down threshold since the last reset. */
-  lost: boolean;
-}
+/** Semihosting and ITM are the console. */
+export type OutputSource = "console" | UsartName;
 
-/** One STM32F2 with its resets and power. Time, counters and diagnostics run on across all of them. */
-export class Chip extends Hardware {
-  readonly power: Readonly<PowerState>;
-  /** The core is about to run for the first time since a reset. */
-  readonly starting: Listeners = new Listeners();
-  /** Told before the reset. */
-  readonly watchdogExpired: Listeners<[name: string, timeoutSeconds: number | undefined]> = new Listeners();
+/** The parts of an STM32F2, wired together. Load it, and then call `power.start`. */
+export class Chip {
+  readonly state: StateStore = new StateStore();
+  readonly clock: ObservedClock = new ObservedClock(this.state, HSI_HZ);
+  readonly diagnostics: DiagnosticLog;
+  readonly context: ChipContext;
+  readonly supply: { vdd: number; vpp: boolean };
+  readonly bus: ObservedBus;
+  readonly counters: Counters;
+  readonly flash: Flash;
+  readonly core: Core;
+  readonly peripherals: Peripherals;
+  readonly power: Power;
 
-  private readonly now: PowerState;
-  private readonly released: Listeners<[cause: ResetCause]> = new Listeners();
-  private readonly pulse: Timer;
-  private readonly noise: Uint8Array;
-  /** A reset or power cut that waits for the core to stop, or for the next run. */
-  private pending: (() => void) | undefined = undefined;
-  private inRun: boolean = false;
+  /** `bytes` is valid only during the call. */
+  readonly output: Listeners<[bytes: Uint8Array, source: OutputSource]> = new Listeners();
+  readonly exited: Listeners<[code: number]> = new Listeners();
+  readonly exceptionEntered: Listeners<[number: number, vectorAddress: number, handler: number]> = new Listeners();
+  readonly exceptionReturned: Listeners<[number: number]> = new Listeners();
 
-  /** Load it, and then call `start`. */
+  private readonly peak: { hclk: number } = this.state.fields({ hclk: HSI_HZ });
+
   constructor(settings: Settings, symbols: SymbolTable) {
-    super(settings, symbols);
-    this.now = this.state.fields<PowerState>({
-      mode: "reset",
-      bootPins: settings.boot,
-      resets: -1,
-      lastReset: "power-on",
-      resetCycle: 0,
-      fresh: false,
-      lost: false,
+    const { state, clock } = this;
+    const { part, vdd, vpp, seed } = settings;
+    const heap = new Heap();
+    this.diagnostics = new DiagnosticLog(state, symbols, () => this.core?.registers.pc ?? 0);
+    this.context = { clock, state, diagnostics: this.diagnostics };
+    this.supply = state.fields({ vdd, vpp });
+    this.bus = new ObservedBus(state, new Ram(heap, state, part.sramBytes));
+    this.counters = new Counters(state);
+    const { context, supply, bus, counters } = this;
+    const missingSram = new MissingMemory(this.diagnostics, "SRAM", RAM_BASE, part.sramBytes);
+    bus.map(RAM_BASE + part.sramBytes, LARGEST_PART.sramBytes - part.sramBytes, missingSram);
+
+    // The core is built on the flash interface, so the interrupt line between them is joined afterwards.
+    const irq: InterruptLine = { set: (level) => line.set(level), canInterrupt: () => line.canInterrupt() };
+    const { flashTiming: timing, overrides, engine, tuning } = settings;
+    this.flash = new Flash({ context, heap, mainBytes: part.flashBytes, irq, supply, timing, overrides, seed });
+    this.flash.attach(bus);
+    const [code, config, host] = [this.flash.art, CORTEX_M3_R2P0, this.coreHost()];
+    this.core = new Core({ context, heap, bus, code, counters, config, host, engine, tuning });
+    const line = this.core.system.line(FLASH_IRQ);
+    this.peripherals = this.buildPeripherals(settings);
+    this.flash.listen({
+      ended: () => this.peripherals.flashReady(),
+      unprotected: () => this.peripherals.eraseBackupSram(),
     });
-    this.power = this.now;
-    this.state.add({ save: () => this.pending, restore: (saved) => (this.pending = saved) });
-    this.pulse = this.clock.timer(() => this.release());
-    this.noise = sramNoise(settings.part.sramBytes, settings.seed);
-    this.bus.ram.load(0, this.noise);
+    const { core, flash, peripherals } = this;
+    this.power = new Power({ context, supply, core, ram: bus.ram, flash, peripherals }, settings);
   }
 
-  /** Sampled at each reset. */
-  set bootPins(source: BootSource) {
-    this.now.bootPins = source;
+  /** Tells of anything but the core's own stores to SRAM that may have changed memory. Returns the removers. */
+  onActivity(listener: () => void): (() => void)[] {
+    return [this.bus.written.add(listener), this.clock.fired.add(listener)];
   }
 
-  /** Whether what happens now is the firmware's doing, and not a debugger's or the ROM bootloader's. */
-  get executing(): boolean {
-    return this.inRun && !this.core.held;
+  get highestHclk(): number {
+    return this.peak.hclk;
   }
 
-  /** Called after each reset, when the core stands at its reset vector. Returns the remover. */
-  onReset(listener: (cause: ResetCause) => void): () => void {
-    return this.released.add(listener);
-  }
-
-  /** Guards what would pull the chip from under an instruction. */
-  refuseDuringRun(action: string): void {
-    if (this.inRun) throw new InputError(`a board cannot ${action} from a callback, while it is running`);
-  }
-
-  /** The first power-on, which keeps what was loaded into SRAM. */
-  start(): void {
-    this.performReset("power-on");
-  }
-
-  /** Runs until the core halts. A reset or power cut that stopped it has been carried out when this returns. */
-  run(): Halt {
-    return this.supervise(() => this.core.run());
-  }
-
-  step(): Halt | undefined {
-    return this.supervise(() => this.core.step());
-  }
-
-  /** From inside a run. Of several requests before the core stops, the first counts. */
-  requestReset(cause: ResetCause, watchdogSeconds?: number): void {
-    if (cause === "iwdg" || cause === "wwdg") this.watchdogExpired.tell(cause.toUpperCase(), watchdogSeconds);
-    this.pending ??= () => this.performReset(cause);
-    this.clock.requestStop();
-  }
-
-  /** `powerCycle`, from inside a run. */
-  requestPowerCycle(cut?: () => void): void {
-    this.pending = () => this.powerCycle(cut);
-    this.clock.requestStop();
-  }
-
-  /** The NRST pin. */
-  reset(): void {
-    this.refuseDuringRun("be reset");
-    if (this.now.mode !== "brown-out") this.performReset("pin");
-  }
-
-  /** `cut` decides what becomes of a flash operation in progress. Without it, that is torn. */
-  powerCycle(cut?: () => void): void {
-    this.refuseDuringRun("lose power");
-    cut?.();
-    this.now.lost = true;
-    this.performReset("power-on");
-  }
-
-  /** Below the BOR level the chip is held in reset, and below the power-down level it also loses SRAM. */
-  setVdd(volts: number): void {
-    this.refuseDuringRun("change VDD");
-    const { now } = this;
-    const { falling, rising } = BOR_VOLTS[this.flash.options.borLevel];
-    this.supply.vdd = volts;
-    if (volts < BOR_VOLTS[0].falling) now.lost = true;
-    if (now.mode === "brown-out") {
-      if (volts >= rising) this.performReset(now.lost ? "power-on" : "brown-out");
-    } else if (volts < falling) this.brownOut();
-    else {
-      this.flash.clockOrSupplyChanged();
-      this.peripherals.supplyChanged();
-    }
-  }
-
-  protected enterStandby(): void {
-    this.hold("standby");
-  }
-
-  private supervise<Result>(run: () => Result): Result | "requested" {
-    if (this.now.fresh && !this.pending) {
-      this.now.fresh = false;
-      this.starting.tell();
-    }
-    this.inRun = true;
+  /** With no side effect. Nothing if nothing is mapped there. */
+  peekWord(address: number): number | undefined {
     try {
-      const halt = this.pending ? "requested" : run();
-      const { pending } = this;
-      this.inRun = false;
-      pending?.();
-      return pending ? "requested" : halt;
-    } finally {
-      this.inRun = false;
+      return this.bus.peek(address, 4);
+    } catch (error) {
+      if (error instanceof BusError) return undefined;
+      throw error;
     }
   }
 
-  private performReset(cause: ResetCause): void {
-    const { now, flash, core, clock } = this;
-    const kind = cause === "power-on" ? "power-on" : "system";
-    const coreLostPower = now.lost || now.mode === "standby";
-    this.pending = undefined;
-    this.pulse.cancel();
-    if (coreLostPower) this.bus.ram.load(0, this.noise);
-    flash.reset(kind, now.bootPins);
-    const { borLevel, hardwareWatchdog, resetOnStop, resetOnStandby } = flash.options;
-    this.peripherals.reset(cause, { boot: flash.boot, hardwareWatchdog, resetOnStop, resetOnStandby });
-    flash.clockOrSupplyChanged();
-    now.resets++;
-    now.lastReset = cause;
-    now.resetCycle = clock.cycles;
-    now.lost = false;
-    core.reset(coreLostPower ? "power-on" : kind);
-
-    const threshold = BOR_VOLTS[borLevel][kind === "power-on" ? "rising" : "falling"];
-    if (this.supply.vdd < threshold) this.refuseToStart(borLevel, threshold);
-    else if (INTERNAL_RESETS.includes(cause)) {
-      this.hold("reset");
-      this.pulse.afterSeconds(RESET_PULSE_SECONDS);
-    } else this.release();
+  /** Whether the word at an address is flash that holds nothing. */
+  isErased(address: number): boolean {
+    return contains(this.flash.main, this.bus.resolve(address)) && this.peekWord(address) === 0xffffffff;
   }
 
-  private release(): void {
-    this.now.mode = "run";
-    this.now.fresh = true;
-    this.core.held = false;
-    this.released.tell(this.now.lastReset);
-    // So that `starting` is told before anything runs.
-    if (this.inRun) this.clock.requestStop();
+  private coreHost(): CoreHost {
+    return {
+      output: (bytes) => {
+        // What a USART still holds was written first, and would otherwise land after this text.
+        this.peripherals.flushSerial();
+        this.output.tell(bytes, "console");
+      },
+      exit: (code) => this.exited.tell(code),
+      requestReset: () => this.power.requestReset("software"),
+      deepSleep: (asleep) => this.peripherals.deepSleep(asleep),
+      exceptionEntered: (number, vectorAddress, handler) => this.exceptionEntered.tell(number, vectorAddress, handler),
+      exceptionReturned: (number) => this.exceptionReturned.tell(number),
+    };
   }
 
-  private hold(mode: PowerState["mode"]): void {
-    this.now.mode = mode;
-    this.now.fresh = false;
-    this.core.held = true;
+  private buildPeripherals({ hse, lsi, seed }: Settings): Peripherals {
+    const { context, bus, supply, clock, flash, core } = this;
+    const frame = new Uint8Array(1);
+    return new Peripherals({
+      context,
+      bus,
+      board: { hse, lsi, supply },
+      line: (irq) => core.system.line(irq),
+      seed,
+      hooks: {
+        requestReset: (cause, watchdogSeconds) => this.power.requestReset(cause, watchdogSeconds),
+        remap: (mode) => this.remap(mode),
+        clockChanged: () => {
+          this.peak.hclk = Math.max(this.peak.hclk, clock.hz);
+          flash.clockOrSupplyChanged();
+        },
+        serialOutput: (port, byte) => this.output.tell(frame.fill(byte), port),
+        pulseEvent: () => core.system.pulseEvent(),
+        standby: () => this.power.enterStandby(),
+        flashBusyAt: (address) => flash.isBusyAt(address),
+        backupSramShut: () => flash.shut,
+      },
+    });
   }
 
-  private brownOut(): void {
-    if (this.now.mode === "standby") this.bus.ram.load(0, this.noise);
-    this.pulse.cancel();
-    this.flash.cutPower();
-    this.peripherals.holdInReset();
-    this.core.reset("system");
-    this.hold("brown-out");
-  }
-
-  private refuseToStart(borLevel: number, threshold: number): void {
-    this.brownOut();
-    if (borLevel === 0) return;
-    this.diagnostics.report(
-      "held-in-reset",
-      "warning",
-      `The option bytes set BOR level ${borLevel}, which holds the chip in reset below ${threshold} V, and VDD is ` +
-        `${this.supply.vdd} V. Choose a BOR_LEV that lies below the board's supply.`,
-    );
+  /** The window at 0 has the largest part's size, so an access past a small part's end is named there too. */
+  private remap(mode: MemoryMode): void {
+    const { address, bytes } = {
+      flash: { address: this.flash.main.address, bytes: LARGEST_PART.flashBytes },
+      system: SYSTEM_MEMORY,
+      fsmc: FSMC_BANK_1,
+      sram: { address: RAM_BASE, bytes: LARGEST_PART.sramBytes },
+    }[mode];
+    this.bus.setAlias(address, bytes);
   }
 }

@@ -1,9 +1,9 @@
+import { hex } from "../base/format.ts";
+import { InputError } from "../base/input-error.ts";
 import { type Area, contains, OPTION_BYTES, OTP } from "../flash/geometry.ts";
 import { FLASH_BASE } from "../flash/layout.ts";
 import { checkConflicts } from "../loader/conflicts.ts";
 import type { Image, Segment } from "../loader/image.ts";
-import { hex } from "../memory/hex.ts";
-import { InputError } from "../memory/input-error.ts";
 import { RAM_BASE } from "../memory/ram.ts";
 import type { Chip } from "./chip.ts";
 import { LARGEST_PART, type Part } from "./parts.ts";

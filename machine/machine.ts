@@ -1,24 +1,31 @@
-import type { FlashContents } from "../flash/flash.ts";
+import { readBytes, type Size, writeBytes } from "../base/bytes.ts";
+import type { Clock } from "../base/clock.ts";
+import { hex } from "../base/format.ts";
+import { InputError } from "../base/input-error.ts";
+import type { SavedState, StateStore } from "../base/state.ts";
+import type { Core } from "../cpu/core.ts";
+import type { Flash, FlashContents } from "../flash/flash.ts";
 import { contains } from "../flash/geometry.ts";
 import type { Image } from "../loader/image.ts";
-import { SymbolTable } from "../loader/symbols.ts";
-import { readBytes, writeBytes } from "../memory/bytes.ts";
-import { BusError, type Size } from "../memory/device.ts";
-import { hex } from "../memory/hex.ts";
-import { InputError } from "../memory/input-error.ts";
-import type { SavedState } from "../memory/state.ts";
-import { Chip } from "./chip.ts";
+import type { Bus } from "../memory/bus.ts";
+import { BusError } from "../memory/device.ts";
+import type { Gpio } from "../peripherals/gpio/gpio.ts";
+import type { Peripherals } from "../peripherals/peripherals.ts";
+import { RCC_BDCR, RTC_BASE, SLOT_BYTES } from "../peripherals/wiring/address-map.ts";
+import { SymbolTable } from "../symbols/symbol-table.ts";
+import { Chip, type OutputSource } from "./chip.ts";
 import { watchForBlankVectorTable } from "./diagnostics/blank-vector-table.ts";
 import { watchForErasedCode, watchForWatchdogDuringFlash } from "./diagnostics/flash-hazards.ts";
 import { Handover } from "./diagnostics/handover.ts";
 import type { DiagnosticLog } from "./diagnostics/log.ts";
+import { Situation } from "./diagnostics/situation.ts";
 import { VectorTables } from "./diagnostics/vector-tables.ts";
-import { FlashLog } from "./flash-log.ts";
-import type { OutputSource } from "./hardware.ts";
 import { loadableAreas, loadImages, placeImages } from "./images.ts";
-import { Measurement } from "./measure.ts";
 import type { Settings } from "./options.ts";
-import { buildProfile } from "./profile.ts";
+import type { Power } from "./power.ts";
+import { FlashLog } from "./profile/flash-log.ts";
+import { Measurement } from "./profile/measure.ts";
+import { buildProfile } from "./profile/profile.ts";
 import type { Diagnostic, Report, Stop } from "./results.ts";
 import { installRom } from "./rom/rom.ts";
 import { encodeState } from "./state-file.ts";
@@ -27,15 +34,27 @@ import { eachTransfer } from "./transfers.ts";
 /** Sixteen times the largest memory. */
 export const MAX_READ_BYTES = 16 << 20;
 
-/** A chip with firmware in it, and what is known and counted about that firmware. */
+/**
+ * A chip with firmware in it, and what is known and counted about that firmware. The floors above reach the chip only
+ * through the members of this class.
+ */
 export class Machine {
   readonly images: readonly Image[];
   readonly symbols: SymbolTable;
-  readonly chip: Chip;
   readonly diagnostics: DiagnosticLog;
   readonly flashLog: FlashLog;
+  readonly clock: Clock;
+  readonly state: StateStore;
+  readonly power: Power;
+  readonly core: Core;
+  readonly flash: Flash;
+  readonly bus: Bus;
+  readonly pins: Gpio;
+  readonly usarts: Peripherals["usarts"];
+  readonly spi: Peripherals["spi"];
   /** Set by `pause`; whoever runs the machine clears it. */
   paused: boolean = false;
+  private readonly chip: Chip;
   private readonly measurement: Measurement | undefined;
 
   /** The images go on top of what was `stored`. */
@@ -49,7 +68,9 @@ export class Machine {
     this.symbols = new SymbolTable(images);
     const chip = new Chip(settings, this.symbols);
     this.chip = chip;
-    this.diagnostics = chip.diagnostics;
+    ({ diagnostics: this.diagnostics, clock: this.clock, state: this.state, power: this.power } = chip);
+    ({ core: this.core, flash: this.flash, bus: this.bus } = chip);
+    ({ gpio: this.pins, usarts: this.usarts, spi: this.spi } = chip.peripherals);
     if (stored) chip.flash.setContents(stored);
     loadImages(chip, this.images);
     installRom(chip);
@@ -61,7 +82,7 @@ export class Machine {
     watchForBlankVectorTable(chip, this.images, tables);
     watchForErasedCode(chip);
     watchForWatchdogDuringFlash(chip);
-    chip.start();
+    chip.power.start();
   }
 
   /** `bytes` is valid only during the call. Returns the remover. */
@@ -69,10 +90,48 @@ export class Machine {
     return this.chip.output.add(listener);
   }
 
+  /** A semihosting exit. */
+  onExit(listener: (code: number) => void): () => void {
+    return this.chip.exited.add(listener);
+  }
+
+  onExceptionEntry(listener: (number: number) => void): () => void {
+    return this.chip.exceptionEntered.add(listener);
+  }
+
+  onExceptionReturn(listener: (number: number) => void): () => void {
+    return this.chip.exceptionReturned.add(listener);
+  }
+
+  /** Calls `listener` whenever the word at an address may have changed. Returns the removers. */
+  watchWord(address: number, listener: (value: number | undefined) => void): (() => void)[] {
+    const { chip } = this;
+    const check = (): void => listener(chip.peekWord(address));
+    check();
+    return [chip.core.addWatchpoint(address, 4, "write", check), chip.power.onReset(check), ...chip.onActivity(check)];
+  }
+
+  /** Hands over what the serial transmitters still hold. */
+  flushSerial(): void {
+    this.chip.peripherals.flushSerial();
+  }
+
+  /** Where the core is and what it is doing, in words. */
+  get situation(): Situation {
+    return new Situation(this.chip, this.symbols);
+  }
+
+  /** The memories that outlast a reset; nothing if the LSE or the RTC is in use, since they run on through one. */
+  keptThroughReset(): Uint8Array[] | undefined {
+    if (this.bus.peek(RCC_BDCR, 4) !== 0) return undefined;
+    const { backupSram } = this.chip.peripherals;
+    return [this.bus.ram.bytes.slice(), this.read(RTC_BASE, SLOT_BYTES), backupSram.bytes.slice()];
+  }
+
   /** From a listener or a hook: ends the present slice of the run at the next instruction boundary or stall. */
   pause(): void {
     this.paused = true;
-    this.chip.clock.requestStop();
+    this.clock.requestStop();
   }
 
   addressOf(place: string | number): number {
@@ -89,14 +148,14 @@ export class Machine {
     if (length > MAX_READ_BYTES) throw new InputError(`cannot read ${length} bytes: no memory is that large`);
     const bytes = new Uint8Array(length);
     eachAccess("read", address, length, (done, size) => {
-      writeBytes(bytes, done, size, this.chip.bus.peek(address + done, size));
+      writeBytes(bytes, done, size, this.bus.peek(address + done, size));
     });
     return bytes;
   }
 
   /** As a debugger would, but that flash takes the bytes as it takes an image. */
   write(address: number, bytes: Uint8Array): void {
-    const { bus, flash } = this.chip;
+    const { bus, flash } = this;
     const resolved = bus.resolve(address);
     const area = loadableAreas(this.settings.part).find((candidate) => contains(candidate, resolved));
     if (area && area.memory !== "SRAM") flash.load(resolved, bytes);
@@ -108,18 +167,18 @@ export class Machine {
   }
 
   snapshot(): SavedState {
-    this.chip.refuseDuringRun("take a snapshot");
-    return this.chip.state.save();
+    this.power.refuseDuringRun("take a snapshot");
+    return this.state.save();
   }
 
   restore(snapshot: SavedState): void {
-    this.chip.refuseDuringRun("be restored");
-    this.chip.state.restore(snapshot);
+    this.power.refuseDuringRun("be restored");
+    this.state.restore(snapshot);
   }
 
   /** The contents of a state file. */
   saveState(): Uint8Array {
-    return encodeState(this.chip.flash.contents(), this.settings.part);
+    return encodeState(this.flash.contents(), this.settings.part);
   }
 
   report(stop: Stop): Report {
@@ -135,7 +194,7 @@ export class Machine {
       seconds: this.measurement?.seconds ?? chip.clock.seconds,
       highestHclk: chip.highestHclk,
       settings: { ...chip.flash.settings },
-      resets: chip.power.resets,
+      resets: chip.power.status.resets,
       fetch,
       data,
       stalls,

@@ -1,9 +1,9 @@
+import { InputError } from "../base/input-error.ts";
+import { parseFrequency, parseVoltage, parseWord, type Quantity } from "../base/quantity.ts";
 import type { CoreTuning } from "../cpu/core.ts";
 import type { ArtSettings } from "../flash/art.ts";
 import type { FlashTiming } from "../flash/parallelism.ts";
 import type { BootSource } from "../flash/protection.ts";
-import { parseFrequency, parseVoltage, parseWord, type Quantity } from "../loader/quantity.ts";
-import { InputError } from "../memory/input-error.ts";
 import { DEFAULT_PART, findPart, type Part } from "./parts.ts";
 
 export const DEFAULT_SEED = 1;

@@ -1,5 +1,5 @@
-import { didYouMean } from "../loader/nearest.ts";
-import { InputError } from "../memory/input-error.ts";
+import { InputError } from "../base/input-error.ts";
+import { didYouMean } from "../base/nearest.ts";
 
 export interface Part {
   /** Without the package suffix: `STM32F207ZG`. */

@@ -1,17 +1,10 @@
 // What a run gives back. It is plain data, and the same as the JSON report. Times are simulated, never the host's.
 
 import type { OperationKind } from "../flash/tear.ts";
+import type { Place } from "../symbols/place.ts";
 
 export type StopReason =
   "exit" | "until" | "idle" | "fail-on" | "fault" | "lockup" | "breakpoint" | "limit" | "interrupted";
-
-/** A place in the firmware, with as much as its symbols and line table tell. */
-export interface Place {
-  pc: number;
-  function?: string;
-  file?: string;
-  line?: number;
-}
 
 export interface Stop extends Place {
   reason: StopReason;

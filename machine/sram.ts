@@ -1,4 +1,4 @@
-import { Random } from "../memory/random.ts";
+import { Random } from "../base/random.ts";
 
 /** What SRAM holds when it gets power. Real cells also tend to come up the same way each time. */
 export function sramNoise(bytes: number, seed: number): Uint8Array {

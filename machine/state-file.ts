@@ -1,12 +1,12 @@
 // What a chip keeps without power, as a file. docs/state-file.md gives the layout.
 
+import { readBytes } from "../base/bytes.ts";
+import { crc32 } from "../base/crc32.ts";
+import { Cursor, stringAt } from "../base/cursor.ts";
+import { Damage, inFile } from "../base/damage.ts";
 import type { FlashContents } from "../flash/flash.ts";
 import { ERASED_BYTE, LARGEST_MAIN_BYTES, OPTION_BYTES, OTP, sectorsOf } from "../flash/geometry.ts";
-import { crc32 } from "../loader/crc32.ts";
-import { Cursor, stringAt } from "../loader/cursor.ts";
-import { Damage, inFile } from "../loader/damage.ts";
 import { STATE_FILE_MAGIC, startsWith } from "../loader/detect.ts";
-import { readBytes } from "../memory/bytes.ts";
 import { PARTS, type Part } from "./parts.ts";
 
 export interface DecodedState {

@@ -1,4 +1,4 @@
-import type { Size } from "../memory/device.ts";
+import type { Size } from "../base/bytes.ts";
 
 /** Covers a range with the widest aligned accesses, so that a register is reached whole. */
 export function eachTransfer(address: number, length: number, visit: (offset: number, size: Size) => void): void {

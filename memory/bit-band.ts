@@ -1,4 +1,5 @@
-import type { Device, Master, Size } from "./device.ts";
+import type { Size } from "../base/bytes.ts";
+import type { Device, Master } from "./device.ts";
 
 /** What a bit-band alias needs of the bus that it sits on. */
 export interface BitBandTarget {

@@ -1,9 +1,9 @@
+import { alignedPieces, type Size, sizeMask } from "../base/bytes.ts";
+import { hex } from "../base/format.ts";
+import type { StateStore } from "../base/state.ts";
 import { BIT_BAND_ALIAS_BYTES, BIT_BAND_ALIAS_OFFSET, BitBand } from "./bit-band.ts";
-import { alignedPieces, sizeMask } from "./bytes.ts";
-import { BusError, type Device, type Master, type Size } from "./device.ts";
-import { hex } from "./hex.ts";
+import { BusError, type Device, type Master } from "./device.ts";
 import { RAM_BASE, type Ram } from "./ram.ts";
-import type { StateStore } from "./state.ts";
 
 export const PERIPHERAL_BASE = 0x40000000;
 const PAGE_SHIFT = 10;

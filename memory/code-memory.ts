@@ -1,4 +1,4 @@
-import type { Size } from "./device.ts";
+import type { Size } from "../base/bytes.ts";
 import type { CacheTags, LineCache } from "./line-cache.ts";
 
 /** In place of a time or an outcome: the cells are busy, and nothing was changed. Ask again when they are not. */

@@ -1,8 +1,6 @@
-import type { Clock } from "./clock.ts";
-import type { StateStore } from "./state.ts";
-
-/** The width of an access in bytes. */
-export type Size = 1 | 2 | 4;
+import type { Size } from "../base/bytes.ts";
+import type { Clock } from "../base/clock.ts";
+import type { StateStore } from "../base/state.ts";
 
 /** Who makes an access. Only the core can be stalled: the others must not reach `Clock.stallWhile`. */
 export type Master = "core" | "dma" | "debugger";

@@ -1,5 +1,5 @@
+import type { StateStore } from "../base/state.ts";
 import type { Heap } from "./heap.ts";
-import type { StateStore } from "./state.ts";
 
 export const LINE_SHIFT = 4;
 export const LINE_BYTES = 1 << LINE_SHIFT;

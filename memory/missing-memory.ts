@@ -1,5 +1,6 @@
-import { BusError, type Device, type Diagnostics, type Master, type Size } from "./device.ts";
-import { hex } from "./hex.ts";
+import type { Size } from "../base/bytes.ts";
+import { hex } from "../base/format.ts";
+import { BusError, type Device, type Diagnostics, type Master } from "./device.ts";
 
 const ADVICE = {
   flash: "Check the part and the linker script: CMSIS and the HAL assume 1 MB whatever the part.",

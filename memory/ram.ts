@@ -1,7 +1,7 @@
-import { readBytes, writeBytes } from "./bytes.ts";
-import type { Device, Size } from "./device.ts";
+import { readBytes, type Size, writeBytes } from "../base/bytes.ts";
+import type { StateStore } from "../base/state.ts";
+import type { Device } from "./device.ts";
 import type { Heap } from "./heap.ts";
-import type { StateStore } from "./state.ts";
 
 /** Where ARMv7-M puts on-chip SRAM. */
 export const RAM_BASE = 0x20000000;

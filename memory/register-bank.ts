@@ -1,6 +1,6 @@
-import { sizeMask } from "./bytes.ts";
-import type { Device, Master, Size } from "./device.ts";
-import type { StateStore } from "./state.ts";
+import { type Size, sizeMask } from "../base/bytes.ts";
+import type { StateStore } from "../base/state.ts";
+import type { Device, Master } from "./device.ts";
 
 /** One store to a register. A narrow store is already moved to its byte lanes. */
 export interface RegisterWrite {

@@ -1,7 +1,7 @@
-import { readBytes, writeBytes } from "../memory/bytes.ts";
-import { BusError, type Device, type Size } from "../memory/device.ts";
-import { Random } from "../memory/random.ts";
-import type { StateStore } from "../memory/state.ts";
+import { readBytes, type Size, writeBytes } from "../base/bytes.ts";
+import { Random } from "../base/random.ts";
+import type { StateStore } from "../base/state.ts";
+import { BusError, type Device } from "../memory/device.ts";
 
 export const BACKUP_SRAM_BYTES = 0x1000;
 

@@ -1,6 +1,6 @@
+import type { StateStore } from "../base/state.ts";
 import { RegisterBank } from "../memory/register-bank.ts";
-import type { StateStore } from "../memory/state.ts";
-import type { Peripheral } from "./peripheral.ts";
+import type { Peripheral } from "./shared/peripheral.ts";
 
 const POLYNOMIAL = 0x04c11db7;
 const INITIAL = 0xffffffff;

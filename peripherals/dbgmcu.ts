@@ -1,5 +1,5 @@
+import type { StateStore } from "../base/state.ts";
 import { RegisterBank } from "../memory/register-bank.ts";
-import type { StateStore } from "../memory/state.ts";
 
 /** Device 0x411 in revision 2, as a real part reads. */
 const IDCODE = 0x201f6411;

@@ -1,8 +1,8 @@
+import type { StateStore } from "../base/state.ts";
 import type { InterruptLine } from "../memory/device.ts";
 import type { Register, RegisterBank, RegisterWrite } from "../memory/register-bank.ts";
-import type { StateStore } from "../memory/state.ts";
-import { ApbRegisters } from "./apb-registers.ts";
-import type { Peripheral } from "./peripheral.ts";
+import { ApbRegisters } from "./shared/apb-registers.ts";
+import type { Peripheral } from "./shared/peripheral.ts";
 
 type RegisterName = "IMR" | "EMR" | "RTSR" | "FTSR" | "SWIER" | "PR";
 

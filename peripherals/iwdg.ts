@@ -1,8 +1,8 @@
-import type { Clock, Timer } from "../memory/clock.ts";
+import type { Clock, Timer } from "../base/clock.ts";
 import type { ChipContext } from "../memory/device.ts";
 import type { RegisterBank, RegisterSpec } from "../memory/register-bank.ts";
-import { ApbRegisters } from "./apb-registers.ts";
-import type { Peripheral, RequestReset } from "./peripheral.ts";
+import { ApbRegisters } from "./shared/apb-registers.ts";
+import type { Peripheral, RequestReset } from "./shared/peripheral.ts";
 
 const enum Key {
   Unlock = 0x5555,

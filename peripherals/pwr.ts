@@ -1,8 +1,8 @@
 import type { ChipContext } from "../memory/device.ts";
 import type { Register, RegisterBank } from "../memory/register-bank.ts";
-import { ApbRegisters } from "./apb-registers.ts";
-import { NoteOnce } from "./note-once.ts";
-import type { Peripheral, Surroundings } from "./peripheral.ts";
+import { ApbRegisters } from "./shared/apb-registers.ts";
+import { NoteOnce } from "./shared/note-once.ts";
+import type { Peripheral, Surroundings } from "./shared/peripheral.ts";
 
 const enum CR {
   PDDS = 1 << 1,

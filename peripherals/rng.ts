@@ -1,9 +1,9 @@
-import type { Clock, Timer } from "../memory/clock.ts";
+import type { Clock, Timer } from "../base/clock.ts";
+import { Random } from "../base/random.ts";
 import type { ChipContext, InterruptLine } from "../memory/device.ts";
-import { Random } from "../memory/random.ts";
 import { RegisterBank } from "../memory/register-bank.ts";
-import { NoteOnce } from "./note-once.ts";
-import type { BusClock, Peripheral } from "./peripheral.ts";
+import { NoteOnce } from "./shared/note-once.ts";
+import type { BusClock, Peripheral } from "./shared/peripheral.ts";
 
 const RNGEN = 1 << 2;
 const IE = 1 << 3;

@@ -1,12 +1,12 @@
-import type { Timer } from "../memory/clock.ts";
+import type { Timer } from "../base/clock.ts";
 import type { ChipContext, InterruptLine } from "../memory/device.ts";
 import type { Register, RegisterBank } from "../memory/register-bank.ts";
-import { ApbRegisters } from "./apb-registers.ts";
-import type { DmaRequest, DmaRequests } from "./dma-requests.ts";
-import type { Gpio } from "./gpio.ts";
-import { NoteOnce } from "./note-once.ts";
-import type { BusClock, Peripheral } from "./peripheral.ts";
-import type { Pin } from "./pin.ts";
+import type { DmaRequest, DmaRequests } from "./dma/requests.ts";
+import type { Gpio } from "./gpio/gpio.ts";
+import type { Pin } from "./gpio/pin.ts";
+import { ApbRegisters } from "./shared/apb-registers.ts";
+import { NoteOnce } from "./shared/note-once.ts";
+import type { BusClock, Peripheral } from "./shared/peripheral.ts";
 
 export const SPI_NAMES = ["SPI1", "SPI2", "SPI3"] as const;
 export type SpiName = (typeof SPI_NAMES)[number];

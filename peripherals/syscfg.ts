@@ -1,7 +1,7 @@
+import type { StateStore } from "../base/state.ts";
 import type { RegisterBank, RegisterSpec } from "../memory/register-bank.ts";
-import type { StateStore } from "../memory/state.ts";
-import { ApbRegisters } from "./apb-registers.ts";
-import { MEMORY_MODES, type MemoryMode, type Peripheral } from "./peripheral.ts";
+import { ApbRegisters } from "./shared/apb-registers.ts";
+import { MEMORY_MODES, type MemoryMode, type Peripheral } from "./shared/peripheral.ts";
 
 const EXTICR_NAMES = ["EXTICR1", "EXTICR2", "EXTICR3", "EXTICR4"] as const;
 const CMP_PD = 1 << 0;

@@ -1,8 +1,8 @@
-import type { Clock, Timer } from "../memory/clock.ts";
+import type { Clock, Timer } from "../base/clock.ts";
 import type { ChipContext, InterruptLine } from "../memory/device.ts";
 import type { Register, RegisterBank, RegisterWrite } from "../memory/register-bank.ts";
-import { ApbRegisters } from "./apb-registers.ts";
-import type { BusClock, Peripheral, RequestReset } from "./peripheral.ts";
+import { ApbRegisters } from "./shared/apb-registers.ts";
+import type { BusClock, Peripheral, RequestReset } from "./shared/peripheral.ts";
 
 const T = 0x7f;
 const WDGA = 1 << 7;

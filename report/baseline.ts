@@ -1,5 +1,5 @@
+import { change, count, plural, printableLines } from "../base/format.ts";
 import type { Comparison, Growth } from "../harness/baseline.ts";
-import { change, count, plural, printableLines } from "../machine/format.ts";
 import { type Column, textTable } from "./table.ts";
 
 const FUNCTIONS_SHOWN = 15;

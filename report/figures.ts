@@ -1,7 +1,9 @@
 // What the text and the pages both say of a report.
+
+import { count, frequency, onOff, percent, plural } from "../base/format.ts";
 import type { ArtSettings } from "../flash/art.ts";
-import { count, frequency, onOff, percent, plural, sourceLine } from "../machine/format.ts";
 import type { Figures, FlashFigures, FunctionFigures, Report, Stop } from "../machine/results.ts";
+import { sourceLine } from "../symbols/place.ts";
 import type { Column } from "./table.ts";
 
 /** Stalls that wait states cause, and that other settings or another layout could save. */

@@ -1,9 +1,8 @@
+import { byteSize, count, hex, percent, plural, printableLines } from "../base/format.ts";
 import { FLASH_BASE } from "../flash/layout.ts";
-import type { Inspection, LoadedRange, SectorUse } from "../harness/inspect.ts";
-import type { VectorTable } from "../harness/vector-tables.ts";
+import type { Inspection, LoadedRange, SectorUse } from "../harness/inspect/inspect.ts";
+import type { VectorTable } from "../harness/inspect/vector-tables.ts";
 import { FORMAT_NAMES } from "../loader/image.ts";
-import { byteSize, count, percent, plural, printableLines } from "../machine/format.ts";
-import { hex } from "../memory/hex.ts";
 import { numbered, optionLines } from "./options.ts";
 import { type Column, textTable } from "./table.ts";
 

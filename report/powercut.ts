@@ -1,8 +1,8 @@
 // A campaign in words. `replay` is the command that takes `--cut ID`.
 
+import { count, hex, plural, printableLines } from "../base/format.ts";
 import type { CutFailure, FailureCause, PowercutReport } from "../harness/powercut/results.ts";
-import { count, place, plural, printableLines } from "../machine/format.ts";
-import { hex } from "../memory/hex.ts";
+import { place } from "../symbols/place.ts";
 
 const SHOWN_CAUSES = 10;
 

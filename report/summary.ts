@@ -1,6 +1,7 @@
-import { count, duration, percent, place, plural, printableLines } from "../machine/format.ts";
-import { stallCycles } from "../machine/profile.ts";
+import { count, duration, percent, plural, printableLines } from "../base/format.ts";
+import { stallCycles } from "../machine/profile/profile.ts";
 import type { Diagnostic, Report } from "../machine/results.ts";
+import { place } from "../symbols/place.ts";
 import { describeChip, describeStop, eraseCount, erasedSectors, functionColumns, functionsThatRan } from "./figures.ts";
 import { groupBy } from "./group.ts";
 import { textTable } from "./table.ts";

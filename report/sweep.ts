@@ -1,6 +1,6 @@
+import { change, count, frequency, onOff, plural, printableLines } from "../base/format.ts";
 import { failedRows, type Sweep, type SweepRow } from "../harness/sweep.ts";
-import { change, count, frequency, onOff, plural, printableLines } from "../machine/format.ts";
-import { stallCycles } from "../machine/profile.ts";
+import { stallCycles } from "../machine/profile/profile.ts";
 import { csv } from "./csv.ts";
 import { dataHitRate, describeSettings, fetchHitRate } from "./figures.ts";
 import { type Column, textTable } from "./table.ts";

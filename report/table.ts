@@ -1,4 +1,4 @@
-import { printable } from "../machine/format.ts";
+import { printable } from "../base/format.ts";
 
 /** One column, for a table in text or in HTML. */
 export interface Column<Row> {

@@ -21,7 +21,7 @@ export const esbuildOptions = {
 
 /** The workers share their code with the library, which a user's script may import inside one. */
 const library = {
-  entryPoints: ["index.ts", "cli/*-worker.ts"],
+  entryPoints: ["index.ts", "node/*-worker.ts"],
   splitting: true,
 };
 

@@ -23,7 +23,6 @@ static void semihost(uint32_t operation, uintptr_t argument) {
 void print(const char *text) { semihost(SYS_WRITE0, (uintptr_t)text); }
 
 static void start_clock(void) {
-#ifndef RP2040
   FLASH_ACR = 3 | PRFTEN | ICEN | DCEN;
   if (!(RCC_CR & HSION)) return; /* QEMU has no RCC, and reads zero there. */
   RCC_PLLCFGR = 16 | 240 << 6 | 5 << 24; /* HSI / 16 * 240 / 2 */
@@ -31,7 +30,6 @@ static void start_clock(void) {
   while (!(RCC_CR & PLLRDY)) {}
   RCC_CFGR = SW_PLL | PPRE1_DIV4 | PPRE2_DIV2;
   while ((RCC_CFGR & SWS) != SWS_PLL) {}
-#endif
 }
 
 void Reset_Handler(void) {

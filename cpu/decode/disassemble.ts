@@ -1,4 +1,4 @@
-import { hex } from "../../memory/hex.ts";
+import { hex } from "../../base/format.ts";
 import { Reg } from "../registers.ts";
 import { decode } from "./decode.ts";
 import type { Fields } from "./encoding.ts";

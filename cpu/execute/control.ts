@@ -1,6 +1,6 @@
 // Hints, barriers, special registers, and the encodings that only fault.
 
-import { hex } from "../../memory/hex.ts";
+import { hex } from "../../base/format.ts";
 import { type Instruction, Op } from "../decode/instruction.ts";
 import { Fault } from "../fault.ts";
 import { Sysm } from "../system/special-registers.ts";

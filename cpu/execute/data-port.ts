@@ -1,9 +1,9 @@
+import { alignedPieces, type Size } from "../../base/bytes.ts";
+import type { Clock } from "../../base/clock.ts";
+import { hex } from "../../base/format.ts";
 import { type Bus, gather, PERIPHERAL_BASE } from "../../memory/bus.ts";
-import { alignedPieces } from "../../memory/bytes.ts";
-import type { Clock } from "../../memory/clock.ts";
 import { BLOCKED, type CodeMemory } from "../../memory/code-memory.ts";
-import { BusError, type ChipContext, type Size } from "../../memory/device.ts";
-import { hex } from "../../memory/hex.ts";
+import { BusError, type ChipContext } from "../../memory/device.ts";
 import { GRANULE_SHIFT, Mark, RAM_BASE } from "../../memory/ram.ts";
 import { Fault } from "../fault.ts";
 import { Outcome, READ_BITS } from "../pipeline/outcome.ts";

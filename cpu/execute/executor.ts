@@ -1,4 +1,4 @@
-import type { Clock } from "../../memory/clock.ts";
+import type { Clock } from "../../base/clock.ts";
 import { advanceIt, extend, Op, Shift } from "../decode/instruction.ts";
 import { Outcome } from "../pipeline/outcome.ts";
 import type { TimedInstruction } from "../pipeline/timed-instruction.ts";

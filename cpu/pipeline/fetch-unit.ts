@@ -1,5 +1,5 @@
+import { Counter, type Counters } from "../../base/counters.ts";
 import { BLOCKED, type CodeMemory, FetchOutcome } from "../../memory/code-memory.ts";
-import { Counter, type Counters } from "../../memory/counters.ts";
 import { LINE_SHIFT } from "../../memory/line-cache.ts";
 import { PIPELINE_RULES } from "./rules.ts";
 import { Elsewhere, type TimedInstruction } from "./timed-instruction.ts";

@@ -1,5 +1,5 @@
+import { Counter, type Counters, Tally } from "../../base/counters.ts";
 import { BLOCKED, CODE_TIMING_WORDS, type CodeMemory, DataOutcome } from "../../memory/code-memory.ts";
-import { Counter, type Counters, Tally } from "../../memory/counters.ts";
 import { Op } from "../decode/instruction.ts";
 import { Reg } from "../registers.ts";
 import { FETCH_WORDS, FetchUnit, QUEUE_REACH } from "./fetch-unit.ts";
@@ -33,8 +33,6 @@ export class Pipeline {
   /** Whether to count for the DWT. */
   tallies: boolean = false;
   readonly fetch: FetchUnit;
-  /** For an engine that lets the pipeline fall behind: called before `dataCycle` needs it. */
-  beforeAsked: (instruction: TimedInstruction) => void = () => {};
 
   /** The first cycle in which the current instruction can be in decode. */
   private decodable: number = 0;
@@ -66,7 +64,6 @@ export class Pipeline {
 
   /** The data cycle of the decoded instruction's first transfer, were it on `bus`. */
   dataCycle(instruction: TimedInstruction, bus: number): number {
-    this.beforeAsked(instruction);
     return Math.max(this.decodable + 1, this.transferStart(instruction, bus)) + 1;
   }
 

@@ -1,5 +1,5 @@
-import type { Clock } from "../../memory/clock.ts";
-import { Tally } from "../../memory/counters.ts";
+import type { Clock } from "../../base/clock.ts";
+import { Tally } from "../../base/counters.ts";
 import type { ChipContext } from "../../memory/device.ts";
 import { RegisterBank, type RegisterSpec, type RegisterWrite } from "../../memory/register-bank.ts";
 import type { ExceptionTiming } from "../system-port.ts";

@@ -1,4 +1,4 @@
-import type { StateStore } from "../../memory/state.ts";
+import type { StateStore } from "../../base/state.ts";
 import { Exception } from "./exception.ts";
 
 /** Puts the system exceptions in the top of word 0, so that the interrupts' words are those of the NVIC's registers. */

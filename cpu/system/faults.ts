@@ -1,4 +1,4 @@
-import type { StateStore } from "../../memory/state.ts";
+import type { StateStore } from "../../base/state.ts";
 import type { FaultCause } from "../fault.ts";
 import { Reg } from "../registers.ts";
 import { RunState } from "../system-port.ts";

@@ -1,7 +1,7 @@
-import { writeBytes } from "../../memory/bytes.ts";
-import type { Master, Size } from "../../memory/device.ts";
+import { type Size, writeBytes } from "../../base/bytes.ts";
+import type { StateStore } from "../../base/state.ts";
+import type { Master } from "../../memory/device.ts";
 import { RegisterBank } from "../../memory/register-bank.ts";
-import type { StateStore } from "../../memory/state.ts";
 import type { CoreHost } from "./host.ts";
 
 const STIMULUS_BYTES = 32 * 4;

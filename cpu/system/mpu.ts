@@ -1,5 +1,5 @@
+import type { StateStore } from "../../base/state.ts";
 import { RegisterBank, type RegisterSpec, type RegisterWrite } from "../../memory/register-bank.ts";
-import type { StateStore } from "../../memory/state.ts";
 import { Access } from "../system-port.ts";
 import { constant } from "./scb.ts";
 

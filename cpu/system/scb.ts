@@ -1,5 +1,5 @@
+import type { StateStore } from "../../base/state.ts";
 import { RegisterBank, type RegisterSpec, type RegisterWrite } from "../../memory/register-bank.ts";
-import type { StateStore } from "../../memory/state.ts";
 import { Exception } from "./exception.ts";
 import type { CoreConfig } from "./host.ts";
 import type { Nvic } from "./nvic.ts";

@@ -1,6 +1,6 @@
+import { hex } from "../../base/format.ts";
 import type { Bus } from "../../memory/bus.ts";
 import { BusError, type ChipContext } from "../../memory/device.ts";
-import { hex } from "../../memory/hex.ts";
 import { RAM_BASE } from "../../memory/ram.ts";
 import type { CoreHost } from "./host.ts";
 

@@ -1,5 +1,5 @@
+import { hex } from "../../base/format.ts";
 import { BusError, type ChipContext } from "../../memory/device.ts";
-import { hex } from "../../memory/hex.ts";
 import { Reg, type Registers } from "../registers.ts";
 import { type ExceptionTiming, RunState } from "../system-port.ts";
 import type { Dwt } from "./dwt.ts";

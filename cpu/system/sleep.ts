@@ -1,4 +1,4 @@
-import type { Clock } from "../../memory/clock.ts";
+import type { Clock } from "../../base/clock.ts";
 import type { ChipContext } from "../../memory/device.ts";
 import type { Register } from "../../memory/register-bank.ts";
 import { RunState } from "../system-port.ts";

@@ -1,6 +1,6 @@
+import { hex } from "../../base/format.ts";
 import type { Bus } from "../../memory/bus.ts";
 import { BusError } from "../../memory/device.ts";
-import { hex } from "../../memory/hex.ts";
 import { GRANULE_SHIFT, Mark, RAM_BASE } from "../../memory/ram.ts";
 import { Access, type SystemPort } from "../system-port.ts";
 import type { FaultEvent } from "./faults.ts";

@@ -1,6 +1,7 @@
+import type { Size } from "../../base/bytes.ts";
+import { StallInterrupted } from "../../base/clock.ts";
 import type { Bus } from "../../memory/bus.ts";
-import { StallInterrupted } from "../../memory/clock.ts";
-import type { ChipContext, InterruptLine, Size } from "../../memory/device.ts";
+import type { ChipContext, InterruptLine } from "../../memory/device.ts";
 import type { RegisterBank } from "../../memory/register-bank.ts";
 import type { Fault } from "../fault.ts";
 import { Reg, type Registers } from "../registers.ts";

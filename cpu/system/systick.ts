@@ -1,5 +1,6 @@
-import type { Clock, Timer } from "../../memory/clock.ts";
-import type { ChipContext, Device, Master, Size } from "../../memory/device.ts";
+import type { Size } from "../../base/bytes.ts";
+import type { Clock, Timer } from "../../base/clock.ts";
+import type { ChipContext, Device, Master } from "../../memory/device.ts";
 import { type Register, RegisterBank } from "../../memory/register-bank.ts";
 import type { CoreConfig } from "./host.ts";
 import { constant } from "./scb.ts";

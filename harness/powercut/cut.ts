@@ -1,10 +1,10 @@
 // Cuts and their names: `17.0` is before the 17th operation, `17.1` its first tear, and `end` is after the last.
 // `17.1,3.0@7` also cuts the recovery, with seed 7.
 
+import { plural } from "../../base/format.ts";
+import { InputError } from "../../base/input-error.ts";
 import type { Tear } from "../../flash/tear.ts";
-import { plural } from "../../machine/format.ts";
 import { DEFAULT_SEED } from "../../machine/options.ts";
-import { InputError } from "../../memory/input-error.ts";
 
 export interface Cut {
   /** From 0. Infinite for the cut after the last. */

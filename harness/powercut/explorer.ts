@@ -1,7 +1,7 @@
+import type { SavedState } from "../../base/state.ts";
 import type { Operation } from "../../flash/operations.ts";
 import type { Machine } from "../../machine/machine.ts";
 import type { Stop } from "../../machine/results.ts";
-import type { SavedState } from "../../memory/state.ts";
 import type { RunOptions } from "../run.ts";
 import type { BoardOptions } from "../setup.ts";
 import { type Cut, END, nameOfCuts, neverCame, tearOf } from "./cut.ts";
@@ -73,7 +73,7 @@ export class Explorer {
 
   private startTrail(cuts: readonly Cut[]): Trail {
     const { outside } = this.scenario;
-    const journal = new Journal(this.machine.chip.flash, outside && (() => outside.save()));
+    const journal = new Journal(this.machine.flash, outside && (() => outside.save()));
     return { cuts, journal, played: 0, snapshot: this.machine.snapshot() };
   }
 
@@ -91,7 +91,7 @@ export class Explorer {
     const cuts = [...trail.cuts, cut];
     const position = Math.min(cut.operation, journal.operations.length);
     const operation = journal.operations[Math.min(position, journal.operations.length - 1)];
-    const { cells } = this.machine.chip.flash;
+    const { cells } = this.machine.flash;
     this.wind(trail, position);
     if (cut.tear > 0) operation.interrupt(cells, tearOf(cut, this.settings.seed));
 
@@ -114,7 +114,7 @@ export class Explorer {
   }
 
   private judgeRecovery(changedBytes: number, outside: unknown, tally: Tally): Stop | undefined {
-    const state = { cells: this.machine.chip.flash.cells.image(), outside };
+    const state = { cells: this.machine.flash.cells.image(), outside };
     let outcome = this.known.get(state);
     if (!outcome) {
       outcome = { failure: this.recover(outside) };
@@ -144,7 +144,7 @@ export class Explorer {
 
   private recover(outside: unknown): Stop | undefined {
     this.scenario.outside?.restore(outside);
-    this.machine.chip.powerCycle();
+    this.machine.power.powerCycle();
     return this.subject.run("recover");
   }
 

@@ -1,8 +1,8 @@
+import { count } from "../../base/format.ts";
+import { InputError } from "../../base/input-error.ts";
 import type { Cells } from "../../flash/cells.ts";
 import type { Flash } from "../../flash/flash.ts";
 import type { Operation } from "../../flash/operations.ts";
-import { count } from "../../machine/format.ts";
-import { InputError } from "../../memory/input-error.ts";
 
 /** Twice what it takes to program the largest flash a byte at a time. */
 const MAX_OPERATIONS = 1 << 21;

@@ -23,12 +23,13 @@ export class Replay {
     id: string,
   ) {
     this.path = parseCuts(id, machine.settings.seed);
-    const { chip } = machine;
-    chip.flash.listen({
+    machine.flash.listen({
       started: () => {
         const cut = this.path.cuts[this.level];
         if (this.operations++ !== cut?.operation) return;
-        chip.requestPowerCycle(() => this.cut(() => chip.flash.cutPower(tearOf(cut, this.path.seed) ?? "before")));
+        machine.power.requestPowerCycle(() =>
+          this.cut(() => machine.flash.cutPower(tearOf(cut, this.path.seed) ?? "before")),
+        );
       },
     });
   }
@@ -38,7 +39,7 @@ export class Replay {
     const stop = this.run.advance(seconds);
     if (stop?.exitCode !== 0 || this.level === this.path.cuts.length) return stop;
     if (this.path.cuts[this.level] !== END) throw neverCame(this.path, this.level, this.operations);
-    this.machine.chip.powerCycle(() => this.cut(() => this.finishOperation()));
+    this.machine.power.powerCycle(() => this.cut(() => this.finishOperation()));
     return undefined;
   }
 
@@ -46,7 +47,7 @@ export class Replay {
     leaveCells();
     this.level++;
     this.operations = 0;
-    const remove = this.machine.chip.onReset(() => {
+    const remove = this.machine.power.onReset(() => {
       remove();
       this.run.restart();
     });
@@ -54,7 +55,7 @@ export class Replay {
 
   /** A run can pass while its last operation is still under way. */
   private finishOperation(): void {
-    const { flash } = this.machine.chip;
+    const { flash } = this.machine;
     const { operation } = flash;
     flash.cutPower("before");
     if (operation) perform(operation, flash.cells);

@@ -1,6 +1,5 @@
 import type { CellImage } from "../../flash/cell-image.ts";
 import type { Machine } from "../../machine/machine.ts";
-import { RCC_BDCR, RTC_BASE, SLOT_BYTES } from "../../peripherals/address-map.ts";
 
 const RESETS_PER_LAP = 1024;
 /** Covers the rounding of an event's time to a cycle. */
@@ -26,7 +25,7 @@ export class ResetLoop {
   private previous: Mark | undefined = undefined;
 
   constructor(private readonly machine: Machine) {
-    this.close = machine.chip.onReset(() => ++this.resets % RESETS_PER_LAP === 0 && this.endLap());
+    this.close = machine.power.onReset(() => ++this.resets % RESETS_PER_LAP === 0 && this.endLap());
   }
 
   private endLap(): void {
@@ -34,7 +33,7 @@ export class ResetLoop {
     const mark = this.mark();
     this.previous = mark;
     if (!mark || !previous || !same(mark, previous)) return;
-    const { clock } = this.machine.chip;
+    const { clock } = this.machine;
     const lapCycles = Math.round((mark.seconds - previous.seconds) * clock.hz);
     const laps = Math.floor((clock.quietCycles - 1) / lapCycles);
     if (laps < 1) return;
@@ -44,16 +43,16 @@ export class ResetLoop {
   }
 
   private mark(): Mark | undefined {
-    const { machine } = this;
-    const { clock, bus, flash, peripherals } = machine.chip;
-    // The LSE and the RTC run on through resets, so with either in use no two laps are alike.
-    if (bus.peek(RCC_BDCR, 4) !== 0) return undefined;
-    return {
-      seconds: clock.seconds,
-      nextEvent: clock.seconds + clock.quietCycles / clock.hz,
-      cells: flash.cells.image(),
-      memories: [bus.ram.bytes.slice(), machine.read(RTC_BASE, SLOT_BYTES), peripherals.backupSram.bytes.slice()],
-    };
+    const { clock, flash } = this.machine;
+    const memories = this.machine.keptThroughReset();
+    return (
+      memories && {
+        seconds: clock.seconds,
+        nextEvent: clock.seconds + clock.quietCycles / clock.hz,
+        cells: flash.cells.image(),
+        memories,
+      }
+    );
   }
 }
 

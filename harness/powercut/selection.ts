@@ -1,5 +1,5 @@
+import { Random } from "../../base/random.ts";
 import type { FlashOperation } from "../../flash/operations.ts";
-import { Random } from "../../memory/random.ts";
 import { type Cut, END } from "./cut.ts";
 
 export interface Choice {

@@ -1,6 +1,6 @@
-import { parseCountBetween } from "../../loader/quantity.ts";
+import { InputError } from "../../base/input-error.ts";
+import { parseCountBetween } from "../../base/quantity.ts";
 import { DEFAULT_SEED } from "../../machine/options.ts";
-import { InputError } from "../../memory/input-error.ts";
 import { type CutPath, parseCuts } from "./cut.ts";
 
 export const MAX_TEARS = 100;

@@ -1,7 +1,7 @@
-import { count } from "../../machine/format.ts";
+import { count } from "../../base/format.ts";
+import { InputError } from "../../base/input-error.ts";
 import type { Machine } from "../../machine/machine.ts";
 import type { Stop } from "../../machine/results.ts";
-import { InputError } from "../../memory/input-error.ts";
 import { Board, machineOf } from "../board.ts";
 import { BoardError } from "../board-error.ts";
 import { Run, type RunOptions } from "../run.ts";
@@ -47,7 +47,7 @@ export class Subject {
   prepare(): Stop | undefined {
     const { setup } = this.scenario;
     const failure = setup && this.follow("setup", setup);
-    if (failure || !this.machine.chip.flash.operation) return failure;
+    if (failure || !this.machine.flash.operation) return failure;
     throw new InputError("`setup` ends in the middle of a flash operation: let the firmware finish it");
   }
 
@@ -89,8 +89,8 @@ export class Subject {
   }
 
   private rejected(message: string): Stop {
-    const { symbols, chip } = this.machine;
-    return { reason: "fail-on", exitCode: 1, ...symbols.place(chip.core.registers.pc), message };
+    const { symbols, core } = this.machine;
+    return { reason: "fail-on", exitCode: 1, ...symbols.place(core.registers.pc), message };
   }
 }
 

@@ -1,12 +1,12 @@
+import { hex } from "../../base/format.ts";
 import type { Image } from "../../loader/image.ts";
-import { hex } from "../../memory/hex.ts";
 import { RAM_BASE } from "../../memory/ram.ts";
 import type { Chip } from "../chip.ts";
 import type { VectorTables } from "./vector-tables.ts";
 
 /** Judged when the core starts and not at the reset, because a debugger may load a program in between. */
 export function watchForBlankVectorTable(chip: Chip, images: readonly Image[], tables: VectorTables): void {
-  chip.starting.add(() => {
+  chip.power.starting.add(() => {
     const table = chip.bus.alias.target;
     const handler = ((chip.peekWord(table + 4) ?? 0) & ~1) >>> 0;
     if (chip.flash.boot === "system" || chip.core.registers.pc !== handler) return;

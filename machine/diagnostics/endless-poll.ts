@@ -1,4 +1,4 @@
-import { hex } from "../../memory/hex.ts";
+import { hex } from "../../base/format.ts";
 import type { Chip } from "../chip.ts";
 
 /** Longer than one turn of a polling loop with a timeout, unoptimised and with an interrupt in it. */
@@ -13,7 +13,7 @@ export interface Poll {
 /** The register that the core is waiting on, if it read one just now. */
 export function currentPoll({ core, clock, power }: Chip): Poll | undefined {
   const { address, cycle, otherCycle } = core.lastDeviceRead;
-  const isRecent = (read: number): boolean => read > power.resetCycle && clock.cycles - read <= POLL_CYCLES;
+  const isRecent = (read: number): boolean => read > power.status.resetCycle && clock.cycles - read <= POLL_CYCLES;
   return isRecent(cycle) ? { address, alone: !isRecent(otherCycle) } : undefined;
 }
 

@@ -1,8 +1,9 @@
 // Mistakes that neither the flash interface nor the core can see alone.
+
+import { hex } from "../../base/format.ts";
 import { isFault } from "../../cpu/system/exception.ts";
 import { type Area, contains } from "../../flash/geometry.ts";
 import type { FlashOperation } from "../../flash/operations.ts";
-import { hex } from "../../memory/hex.ts";
 import type { Chip } from "../chip.ts";
 
 export function watchForErasedCode(chip: Chip): void {
@@ -34,10 +35,10 @@ export function watchForErasedCode(chip: Chip): void {
   flash.listen({
     started: (operation) => {
       const erases = operation.kind === "erase" || operation.kind === "mass-erase";
-      if (erases && chip.executing) judge(operation);
+      if (erases && chip.power.executing) judge(operation);
     },
   });
-  chip.onReset(() => {
+  chip.power.onReset(() => {
     erased.sectors = 0;
   });
   // A caller in the erased sector shows only when the core returns to it.
@@ -55,7 +56,7 @@ export function watchForErasedCode(chip: Chip): void {
 }
 
 export function watchForWatchdogDuringFlash(chip: Chip): void {
-  chip.watchdogExpired.add((watchdog, timeout) => {
+  chip.power.watchdogExpired.add((watchdog, timeout) => {
     const { operation } = chip.flash;
     if (!operation) return;
     const { kind, address, seconds, pc } = operation;

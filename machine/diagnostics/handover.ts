@@ -1,7 +1,7 @@
+import { hex } from "../../base/format.ts";
 import { exceptionName } from "../../cpu/system/exception.ts";
-import { hex } from "../../memory/hex.ts";
-import { RCC_CFGR } from "../../peripherals/address-map.ts";
-import { CFGR } from "../../peripherals/clock-tree.ts";
+import { CFGR } from "../../peripherals/rcc/clock-tree.ts";
+import { RCC_CFGR } from "../../peripherals/wiring/address-map.ts";
 import type { Chip } from "../chip.ts";
 import { TABLE_ALIGNMENT, type VectorTables } from "./vector-tables.ts";
 
@@ -27,7 +27,7 @@ export class Handover {
       ended: ({ address }) =>
         address % TABLE_ALIGNMENT < TELLING_BYTES && this.consider(address - (address % TABLE_ALIGNMENT)),
     });
-    chip.onReset((cause) => {
+    chip.power.onReset((cause) => {
       if (cause === "power-on") for (const table of tables.scan()) this.consider(table);
       Object.assign(this.programs, { current: chip.bus.alias.target, previous: NONE });
     });

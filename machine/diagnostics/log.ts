@@ -1,6 +1,6 @@
-import type { SymbolTable } from "../../loader/symbols.ts";
+import type { StateStore } from "../../base/state.ts";
 import type { Diagnostics, Severity } from "../../memory/device.ts";
-import type { StateStore } from "../../memory/state.ts";
+import type { SymbolTable } from "../../symbols/symbol-table.ts";
 import type { Diagnostic } from "../results.ts";
 
 /** Further places that draw the same code share one entry. */

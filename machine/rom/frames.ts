@@ -1,5 +1,5 @@
 // The frames that a host sends (AN3155).
-import type { StateStore } from "../../memory/state.ts";
+import type { StateStore } from "../../base/state.ts";
 
 export type FrameKind = "command" | "address" | "length" | "bytes" | "halfwords";
 

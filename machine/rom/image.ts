@@ -1,7 +1,8 @@
 // What system memory holds: enough for a boot or a jump to find the model. None of it is ST's.
+
+import { writeBytes } from "../../base/bytes.ts";
 import type { Cells } from "../../flash/cells.ts";
 import { SYSTEM_MEMORY } from "../../flash/geometry.ts";
-import { writeBytes } from "../../memory/bytes.ts";
 import { RAM_BASE } from "../../memory/ram.ts";
 
 /** The reset handler. The model takes over when the core gets here. */

@@ -1,7 +1,6 @@
+import { readBytes, type Size } from "../../base/bytes.ts";
+import type { Timer } from "../../base/clock.ts";
 import type { Refusal } from "../../flash/programmer.ts";
-import { readBytes } from "../../memory/bytes.ts";
-import type { Timer } from "../../memory/clock.ts";
-import type { Size } from "../../memory/device.ts";
 import { RAM_BASE } from "../../memory/ram.ts";
 import type { Chip } from "../chip.ts";
 import { ACCEPT, NEXT_COMMAND, REFUSAL, type Step } from "./commands.ts";
@@ -73,7 +72,7 @@ class Bootloader {
 
   enter(): void {
     const { chip } = this;
-    this.session = { resets: chip.power.resets, steps: [] };
+    this.session = { resets: chip.power.status.resets, steps: [] };
     this.reader.clear();
     this.stepDone.cancel();
     this.silence.cancel();
@@ -83,7 +82,7 @@ class Bootloader {
 
   private get active(): boolean {
     const { power, core } = this.chip;
-    return this.session?.resets === power.resets && power.mode === "run" && core.held;
+    return this.session?.resets === power.status.resets && power.status.mode === "run" && core.held;
   }
 
   private get steps(): readonly Step[] {
@@ -184,7 +183,7 @@ class Bootloader {
         startProgram(chip, step.address);
         break;
       case "reset":
-        chip.requestReset("software");
+        chip.power.requestReset("software");
     }
   }
 
@@ -216,6 +215,6 @@ class Bootloader {
     if (session?.started === undefined) return;
     this.change({ started: undefined });
     const aliased = vectorAddress < chip.bus.alias.size;
-    if (aliased && session.resets === chip.power.resets) explainAliasAfterGo(chip, session.started);
+    if (aliased && session.resets === chip.power.status.resets) explainAliasAfterGo(chip, session.started);
   }
 }

@@ -1,10 +1,10 @@
 // What the bootloader does to the chip's registers, on the way in and on the way out.
 
+import { hex } from "../../base/format.ts";
 import { Reg } from "../../cpu/registers.ts";
 import { Sysm } from "../../cpu/system/special-registers.ts";
 import { Offset, REGISTERS_BASE, SR } from "../../flash/registers.ts";
-import { hex } from "../../memory/hex.ts";
-import { IWDG_BASE, RCC_BASE, RCC_CFGR, type Slot, SYSCFG, USARTS } from "../../peripherals/address-map.ts";
+import { IWDG_BASE, RCC_BASE, RCC_CFGR, type Slot, SYSCFG, USARTS } from "../../peripherals/wiring/address-map.ts";
 import type { Chip } from "../chip.ts";
 
 export type Port = "USART1" | "USART3";

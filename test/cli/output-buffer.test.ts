@@ -1,7 +1,7 @@
 import { PassThrough } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { expect, it } from "vitest";
-import { OutputBuffer } from "../../cli/output-buffer.ts";
+import { OutputBuffer } from "../../cli/run/output-buffer.ts";
 
 it("passes on single bytes, text and a write larger than itself, in order and after their sources have changed", async () => {
   const stream = new PassThrough();

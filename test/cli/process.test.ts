@@ -4,8 +4,8 @@ import { existsSync, lstatSync, readdirSync, readFileSync, symlinkSync, watch, w
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
+import { Random } from "../../base/random.ts";
 import { decodeState } from "../../machine/state-file.ts";
-import { Random } from "../../memory/random.ts";
 import { command, flashline, scratch, startFlashline, startProgram } from "./flashline.ts";
 import { readJson, scene } from "./scenes.ts";
 

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, it } from "vitest";
-import { readImage } from "../../cli/image-file.ts";
 import { sweep } from "../../harness/sweep.ts";
+import { readImage } from "../../node/image-file.ts";
 import { describeWith } from "../support/tools.ts";
 import { command, flashline, scratch, startProgram } from "./flashline.ts";
 import { SCENES_ELF, scene, withReport } from "./scenes.ts";

@@ -1,8 +1,8 @@
 import { execFileSync } from "node:child_process";
 import { afterEach, describe, expect, it, vi } from "vitest";
 import { Board, readImage } from "../../index.ts";
-import { root } from "../support/toolchain.ts";
-import { EAGER, lockstep, machineWith, REPEATING, STEPPING } from "./lockstep.ts";
+import { root } from "../../toolchain/compile.ts";
+import { EAGER, lockstep, machineWith, SKIPPING, STEPPING } from "./lockstep.ts";
 import { randomProgram } from "./random-program.ts";
 
 /** `LOCKSTEP=5000` runs that many random programs. */
@@ -24,7 +24,7 @@ const SCENES = [
 const scenes = readImage(`${root}/test/firmware/engines/scenes.elf`);
 const choose = (scene) => ({ name: "scene.bin", address: 0x1fff7800, bytes: Uint8Array.of(scene, 0, 0, 0) });
 const machinesFor = (images, options) =>
-  [STEPPING, REPEATING, EAGER].map((engine) => machineWith(engine, images, options));
+  [STEPPING, SKIPPING, EAGER].map((engine) => machineWith(engine, images, options));
 
 afterEach(() => vi.unstubAllGlobals());
 

@@ -6,8 +6,8 @@ import { Machine } from "../../machine/machine.ts";
 import { resolveOptions } from "../../machine/options.ts";
 
 /** The interpreter stepping through everything, and each engine at its most eager, with polling skipped. */
-export const STEPPING = { engine: "interpreter", tuning: { skipPolling: false, hotness: Number.POSITIVE_INFINITY } };
-export const REPEATING = { engine: "interpreter", tuning: { hotness: 1 } };
+export const STEPPING = { engine: "interpreter", tuning: { skipPolling: false } };
+export const SKIPPING = { engine: "interpreter" };
 export const EAGER = { engine: "auto", tuning: { hotness: 1 } };
 
 export function machineWith({ engine, tuning }, images, options = {}) {

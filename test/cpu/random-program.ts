@@ -1,11 +1,12 @@
 // A loop of random instructions from the decoder's own tables, with a SysTick handler that notes where it struck.
+
+import { Random } from "../../base/random.ts";
 import { decode } from "../../cpu/decode/decode.ts";
 import { Op } from "../../cpu/decode/instruction.ts";
 import { TABLE_16 } from "../../cpu/decode/table16.ts";
 import { TABLE_32 } from "../../cpu/decode/table32.ts";
 import { classify, TimedInstruction, Trait, Unit } from "../../cpu/pipeline/timed-instruction.ts";
 import { Reg } from "../../cpu/registers.ts";
-import { Random } from "../../memory/random.ts";
 
 const [FLASH, SRAM] = [0x08000000, 0x20000000];
 const [HANDLER, START, POOL, RESET, LOOP, BYTES] = [0x40, 0x80, 0xc0, 0x140, 0x1100, 0x4000];

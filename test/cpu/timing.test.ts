@@ -4,7 +4,7 @@ import { describe, expect, it } from "vitest";
 import { divideExtra, longMultiplyExtra } from "../../cpu/pipeline/arithmetic.ts";
 import { Run } from "../../harness/run.ts";
 import { buildMachine } from "../../harness/setup.ts";
-import { compile } from "../support/toolchain.ts";
+import { compile } from "../../toolchain/compile.ts";
 import { describeWith, TOOLCHAIN } from "../support/tools.ts";
 
 /** Runs `body` from the start of a flash line, after an ISB, and returns the trace of it and the report. */

@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { GdbSession } from "../../debug/session.ts";
+import { GdbSession } from "../../debug/gdb/session.ts";
 import { Run } from "../../harness/run.ts";
 import { buildMachine } from "../../harness/setup.ts";
 

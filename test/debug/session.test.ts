@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
-import { MAX_PACKET_BYTES } from "../../debug/packets.ts";
+import { Random } from "../../base/random.ts";
+import { MAX_PACKET_BYTES } from "../../debug/gdb/packets.ts";
 import { Run } from "../../harness/run.ts";
-import { Random } from "../../memory/random.ts";
 import { debuggee, Ending, Probe, packet } from "./client.ts";
 
 const TRAP = "T05thread:1;";
@@ -220,7 +220,7 @@ describe("flash and its protection", () => {
     first.monitor("options rdp=1");
     first.close();
     const { chip } = first.machine;
-    chip.powerCycle();
+    chip.power.powerCycle();
     expect(chip.flash.shut).toBe(false);
 
     const probe = new Probe(first.machine);
@@ -229,9 +229,9 @@ describe("flash and its protection", () => {
     }
     expect(probe.ask("m20000000,4")).toHaveLength(8);
     probe.close();
-    chip.reset();
+    chip.power.reset();
     expect(chip.flash.shut).toBe(true);
-    chip.powerCycle();
+    chip.power.powerCycle();
     expect(new Run(first.machine).finish().exitCode).toBe(7);
   });
 

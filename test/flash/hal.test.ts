@@ -2,9 +2,9 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { Board, readImage } from "../../index.ts";
+import { compile } from "../../toolchain/compile.ts";
+import { CMSIS_SYSTEM, withHal } from "../../toolchain/hal.ts";
 import { flashline, scratch } from "../cli/flashline.ts";
-import { CMSIS_SYSTEM, withHal } from "../support/hal.ts";
-import { compile } from "../support/toolchain.ts";
 import { describeWith, TOOLCHAIN } from "../support/tools.ts";
 
 /** In the order of the firmware's table. */

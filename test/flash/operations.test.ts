@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { StallInterrupted } from "../../memory/clock.ts";
+import { StallInterrupted } from "../../base/clock.ts";
 import * as pm from "./rig.ts";
 
 const { BSY, CR, EOP, EOPIE, ERASED, ERRIE, MER, OPERR, PG, PGAERR, PGPERR, PGSERR, Rig, SECTOR_1, SER, SR } = pm;

@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
+import { InputError } from "../../base/input-error.ts";
 import { BusError } from "../../memory/device.ts";
-import { InputError } from "../../memory/input-error.ts";
 import { CR, ERASED, MAIN, MER, OPTCR, OPTIONS, OTP, Rig, SR, STRT, SYSTEM, WRPERR, X32 } from "./rig.ts";
 
 /** PM0059 Table 2. */

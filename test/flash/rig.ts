@@ -1,12 +1,13 @@
 // The flash interface alone, driven as a core would drive it. The constants are typed from PM0059, not imported.
+
+import { Clock } from "../../base/clock.ts";
+import { hex } from "../../base/format.ts";
+import { StateStore } from "../../base/state.ts";
 import { Flash } from "../../flash/flash.ts";
 import { Bus } from "../../memory/bus.ts";
-import { Clock } from "../../memory/clock.ts";
 import { BLOCKED } from "../../memory/code-memory.ts";
 import { Heap } from "../../memory/heap.ts";
-import { hex } from "../../memory/hex.ts";
 import { Ram } from "../../memory/ram.ts";
-import { StateStore } from "../../memory/state.ts";
 
 export const [ACR, KEYR, OPTKEYR, SR, CR, OPTCR] = [0, 4, 8, 12, 16, 20].map((offset) => 0x40023c00 + offset);
 export const [KEY1, KEY2, OPTKEY1, OPTKEY2] = [0x45670123, 0xcdef89ab, 0x08192a3b, 0x4c5d6e7f];

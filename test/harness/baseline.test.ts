@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
+import { InputError } from "../../base/input-error.ts";
 import { compareWithBaseline, parseBaseline } from "../../harness/baseline.ts";
-import { InputError } from "../../memory/input-error.ts";
 
 function profile(...rows) {
   const functions = rows.map(([name, cycles]) => ({ name, cycles }));

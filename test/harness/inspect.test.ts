@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { inspect } from "../../harness/inspect.ts";
+import { inspect } from "../../harness/inspect/inspect.ts";
 import { inspectionText } from "../../report/inspect.ts";
 import { SAMPLE_ELF } from "../loader/elf-writer.ts";
 import { hexFile, pieces, words } from "../loader/records.ts";

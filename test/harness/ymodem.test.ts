@@ -2,8 +2,8 @@ import { execFileSync } from "node:child_process";
 import { closeSync, constants, openSync, readFileSync, readSync, writeSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { sendYmodem } from "../../harness/ymodem.ts";
-import { Random } from "../../memory/random.ts";
+import { Random } from "../../base/random.ts";
+import { sendYmodem } from "../../harness/links/ymodem.ts";
 import { scratch, startProgram } from "../cli/flashline.ts";
 import { describeWith } from "../support/tools.ts";
 

@@ -1,8 +1,8 @@
 import { describe, expect, test } from "vitest";
+import { Random } from "../../base/random.ts";
+import { RangeMap } from "../../base/search.ts";
 import { parseImage } from "../../loader/image.ts";
-import { RangeMap } from "../../loader/search.ts";
-import { SymbolTable } from "../../loader/symbols.ts";
-import { Random } from "../../memory/random.ts";
+import { SymbolTable } from "../../symbols/symbol-table.ts";
 import { elfFile, NOBITS, SAMPLE_ELF, withoutSectionTable } from "./elf-writer.ts";
 import { load, noise, words } from "./records.ts";
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
+import { crc32 } from "../../base/crc32.ts";
 import { checkConflicts } from "../../loader/conflicts.ts";
-import { crc32 } from "../../loader/crc32.ts";
 import { parseImage } from "../../loader/image.ts";
 import { checkFileSize, MAX_FILE_BYTES, MAX_LOADED_BYTES, MAX_TEXT_BYTES } from "../../loader/limits.ts";
 import {

@@ -1,6 +1,6 @@
 import { deflateSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { SymbolTable } from "../../loader/symbols.ts";
+import { SymbolTable } from "../../symbols/symbol-table.ts";
 import { SAMPLE_ELF } from "./elf-writer.ts";
 import { FUZZ_INPUTS, FUZZ_TIMEOUT, fuzz, mutate } from "./mutation.ts";
 import {

@@ -1,5 +1,5 @@
-import { InputError } from "../../memory/input-error.ts";
-import { Random } from "../../memory/random.ts";
+import { InputError } from "../../base/input-error.ts";
+import { Random } from "../../base/random.ts";
 
 /** Inputs for each parser. `FUZZ=100000` is the full run. */
 export const FUZZ_INPUTS = Number(process.env.FUZZ ?? 1000);

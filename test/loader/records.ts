@@ -1,7 +1,7 @@
 // Writers for the formats, from their specifications. `oracles.test.ts` has the same formats from other tools.
-import { crc32 } from "../../loader/crc32.ts";
+import { crc32 } from "../../base/crc32.ts";
+import { Random } from "../../base/random.ts";
 import { parseImage } from "../../loader/image.ts";
-import { Random } from "../../memory/random.ts";
 
 const sum = (bytes) => bytes.reduce((total, byte) => total + byte, 0);
 const digits = (bytes) => Buffer.from(bytes).toString("hex").toUpperCase();

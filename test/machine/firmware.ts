@@ -2,7 +2,7 @@
 import { fileURLToPath } from "node:url";
 import { Board, readImage } from "../../index.ts";
 import { parseImage } from "../../loader/image.ts";
-import { SymbolTable } from "../../loader/symbols.ts";
+import { SymbolTable } from "../../symbols/symbol-table.ts";
 
 const read = (name) => readImage(fileURLToPath(new URL(`../firmware/machine/${name}`, import.meta.url)));
 

@@ -3,8 +3,8 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { machineOf } from "../../harness/board.ts";
 import { Board } from "../../index.ts";
-import { MAX_TIMELINE } from "../../machine/flash-log.ts";
-import { root } from "../support/toolchain.ts";
+import { MAX_TIMELINE } from "../../machine/profile/flash-log.ts";
+import { root } from "../../toolchain/compile.ts";
 import { boardFor, readyBoard, words } from "./firmware.ts";
 
 /** Every count in a set of figures. */

@@ -1,9 +1,9 @@
 // Random bytes as firmware. FUZZ=100000 is the full run, and FUZZ_FROM=N starts it at input N.
 import { expect, it } from "vitest";
+import { Random } from "../../base/random.ts";
 import { Run } from "../../harness/run.ts";
 import { Machine } from "../../machine/machine.ts";
 import { resolveOptions } from "../../machine/options.ts";
-import { Random } from "../../memory/random.ts";
 
 const INPUTS = Number(process.env.FUZZ ?? 150);
 const FIRST = Number(process.env.FUZZ_FROM ?? 0);
@@ -65,7 +65,7 @@ function outcome({ machine, blank }, { words, prepared }) {
   const { chip } = machine;
   machine.restore(blank);
   machine.write(FLASH, new Uint8Array(words.buffer));
-  chip.powerCycle();
+  chip.power.powerCycle();
   if (prepared) {
     for (const enable of [0x30, 0x34, 0x40, 0x44]) chip.bus.write(0x40023800 + enable, 4, 0xffffffff, "debugger");
     for (const key of [0x45670123, 0xcdef89ab]) chip.bus.write(0x40023c04, 4, key, "debugger");

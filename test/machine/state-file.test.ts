@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { crc32 } from "../../loader/crc32.ts";
+import { crc32 } from "../../base/crc32.ts";
 import { findPart } from "../../machine/parts.ts";
 import { decodeState, encodeState } from "../../machine/state-file.ts";
 import { FUZZ_TIMEOUT, fuzz, mutate } from "../loader/mutation.ts";

@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { compile } from "../support/toolchain.ts";
+import { compile } from "../../toolchain/compile.ts";
 import { describeWith } from "../support/tools.ts";
 import { ORACLE_TOOLS, runOnFlashline, runOnQemu } from "./machines.ts";
 import { FULL } from "./share.ts";

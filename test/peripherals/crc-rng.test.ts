@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { crc32 } from "../../loader/crc32.ts";
+import { crc32 } from "../../base/crc32.ts";
 import { RCC, Rig } from "./rig.ts";
 
 describe("CRC (RM0008 4)", () => {

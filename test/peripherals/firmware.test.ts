@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
 import { Board, readImage } from "../../index.ts";
-import { compile } from "../support/toolchain.ts";
+import { compile } from "../../toolchain/compile.ts";
 import { describeWith, TOOLCHAIN } from "../support/tools.ts";
 
 describeWith(TOOLCHAIN, "peripherals under firmware", () => {

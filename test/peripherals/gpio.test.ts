@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
-import { InputError } from "../../memory/input-error.ts";
-import { parsePin } from "../../peripherals/pin.ts";
+import { InputError } from "../../base/input-error.ts";
+import { parsePin } from "../../peripherals/gpio/pin.ts";
 import { EXTI, RCC, Rig } from "./rig.ts";
 
 const [MODER, OTYPER, , PUPDR, IDR, ODR, BSRR, LCKR, , AFRH] = Array.from({ length: 10 }, (_, n) => 0x40020800 + 4 * n);

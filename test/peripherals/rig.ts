@@ -1,10 +1,10 @@
+import { Clock } from "../../base/clock.ts";
+import { StateStore } from "../../base/state.ts";
 import { Bus } from "../../memory/bus.ts";
-import { Clock } from "../../memory/clock.ts";
 import { Heap } from "../../memory/heap.ts";
 import { Ram } from "../../memory/ram.ts";
-import { StateStore } from "../../memory/state.ts";
+import { parsePin } from "../../peripherals/gpio/pin.ts";
 import { Peripherals } from "../../peripherals/peripherals.ts";
-import { parsePin } from "../../peripherals/pin.ts";
 
 // Addresses and bits are typed here, not taken from the model's own tables.
 export const RCC = {

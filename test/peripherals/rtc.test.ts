@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { nextDay } from "../../peripherals/calendar.ts";
+import { nextDay } from "../../peripherals/rtc/calendar.ts";
 import { EXTI, PWR, RCC, Rig } from "./rig.ts";
 
 const [TR, DR, CR, ISR, , WUTR, , ALRMAR, , WPR] = Array.from({ length: 10 }, (_, n) => 0x40002800 + 4 * n);

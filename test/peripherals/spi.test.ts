@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { parsePin } from "../../peripherals/pin.ts";
+import { parsePin } from "../../peripherals/gpio/pin.ts";
 import { RCC, Rig } from "./rig.ts";
 
 const [CR1, CR2, SR, DR] = [0x40013000, 0x40013004, 0x40013008, 0x4001300c];

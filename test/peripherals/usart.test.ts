@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
-import { InputError } from "../../memory/input-error.ts";
-import { parseUsartName } from "../../peripherals/usart-names.ts";
+import { InputError } from "../../base/input-error.ts";
+import { parseUsartName } from "../../peripherals/usart/names.ts";
 import { RCC, Rig } from "./rig.ts";
 
 const [SR, DR, BRR, CR1, CR2, CR3] = [0, 1, 2, 3, 4, 5].map((n) => 0x40004800 + 4 * n);

@@ -1,12 +1,12 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { byteSize, change, count, duration, frequency, percent } from "../../machine/format.ts";
-import { ticks } from "../../report/chart.ts";
+import { byteSize, change, count, duration, frequency, percent } from "../../base/format.ts";
 import { csv } from "../../report/csv.ts";
-import { heatMap } from "../../report/heat-map.ts";
+import { ticks } from "../../report/html/chart.ts";
+import { heatMap } from "../../report/html/heat-map.ts";
+import { timeline } from "../../report/html/timeline.ts";
 import { diagnosticsText } from "../../report/summary.ts";
 import { textTable } from "../../report/table.ts";
-import { timeline } from "../../report/timeline.ts";
 
 describe("figures", () => {
   it.each([

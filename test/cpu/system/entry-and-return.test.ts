@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
+import { StallInterrupted } from "../../../base/clock.ts";
 import { Reg } from "../../../cpu/registers.ts";
-import { StallInterrupted } from "../../../memory/clock.ts";
 import { AIRCR, CCR, CONTROL, handlerOf, ISER, MAIN, Rig, STACK, VTOR } from "./rig.ts";
 
 function interrupted(prepare = () => {}) {

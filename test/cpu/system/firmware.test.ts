@@ -3,8 +3,8 @@ import { readFileSync } from "node:fs";
 import { expect, it } from "vitest";
 import { Run } from "../../../harness/run.ts";
 import { buildMachine } from "../../../harness/setup.ts";
+import { compile } from "../../../toolchain/compile.ts";
 import { runOnFlashline } from "../../oracle/machines.ts";
-import { compile } from "../../support/toolchain.ts";
 import { describeWith, TOOLCHAIN } from "../../support/tools.ts";
 
 /** The values that each `-- title` section shows. */

@@ -1,7 +1,7 @@
 // Permissions, subregions and stacking are also compared with QEMU, in test/oracle.
 import { describe, expect, it } from "vitest";
+import { Random } from "../../../base/random.ts";
 import { Access } from "../../../cpu/system-port.ts";
-import { Random } from "../../../memory/random.ts";
 import { Rig } from "./rig.ts";
 
 const [CTRL, RNR, RBAR, RASR] = [0x94, 0x98, 0x9c, 0xa0].map((at) => 0xe000ed00 + at);

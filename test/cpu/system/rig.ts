@@ -1,12 +1,13 @@
 // The exception model without a core: a test plays the instructions. Addresses and bits are the ARMv7-M manual's.
+
+import { Clock } from "../../../base/clock.ts";
+import { StateStore } from "../../../base/state.ts";
 import { Fault } from "../../../cpu/fault.ts";
 import { Reg, Registers } from "../../../cpu/registers.ts";
 import { System } from "../../../cpu/system/system.ts";
 import { Bus } from "../../../memory/bus.ts";
-import { Clock } from "../../../memory/clock.ts";
 import { Heap } from "../../../memory/heap.ts";
 import { Ram } from "../../../memory/ram.ts";
-import { StateStore } from "../../../memory/state.ts";
 
 export const [ICSR, VTOR, AIRCR, SCR, CCR, SHCSR] = [4, 8, 0xc, 0x10, 0x14, 0x24].map((at) => 0xe000ed00 + at);
 export const [CFSR, HFSR, MMFAR, BFAR] = [0x28, 0x2c, 0x34, 0x38].map((at) => 0xe000ed00 + at);

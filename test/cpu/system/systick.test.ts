@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { Random } from "../../../memory/random.ts";
+import { Random } from "../../../base/random.ts";
 import { ICSR, PRIMASK, Rig, SYST_CSR, SYST_CVR, SYST_RVR, SYSTICK } from "./rig.ts";
 
 const [ENABLE, TICKINT, CLKSOURCE, COUNTFLAG] = [1, 2, 4, 1 << 16];

@@ -1,5 +1,5 @@
 // Firmware with planted bugs, each as the path of an ELF.
-import { compile } from "../../support/toolchain.ts";
+import { compile } from "../../../toolchain/compile.ts";
 
 /** See record.c. Each `store` in it is 6 operations: an erase and five programs. */
 export function record(...defines) {

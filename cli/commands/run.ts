@@ -1,0 +1,152 @@
+import { type Command, Option } from "commander";
+import { InputError } from "../../base/input-error.ts";
+import { parsePercentage } from "../../base/quantity.ts";
+import { type Baseline, type Comparison, compareWithBaseline, parseBaseline } from "../../harness/baseline.ts";
+import { OutputTail } from "../../harness/output-tail.ts";
+import { Replay, seedOfCut } from "../../harness/powercut/replay.ts";
+import { Run } from "../../harness/run.ts";
+import { buildMachine } from "../../harness/setup.ts";
+import type { Machine } from "../../machine/machine.ts";
+import type { Report, Stop } from "../../machine/results.ts";
+import { openOutput, readInput, writeAll, writeJson, writeOutput } from "../../node/files.ts";
+import { comparisonText } from "../../report/baseline.ts";
+import { runPage } from "../../report/html/run-page.ts";
+import { diagnosticsText, profileText, verdictText } from "../../report/summary.ts";
+import { exitCodeOf } from "../exit-code.ts";
+import { type Flags, firmwareCommand, repeated } from "../flags.ts";
+import { watchInterruptions } from "../interruption.ts";
+import { parseDump, readDump } from "../run/dump.ts";
+import { Session } from "../run/session.ts";
+import { startTrace } from "../run/trace.ts";
+import { serveGdb } from "../servers/gdb.ts";
+import { parsePort } from "../servers/listen.ts";
+import { parseAttachments } from "../servers/serial-ports.ts";
+import { readSetup, titleOf } from "../setup.ts";
+
+interface RunFlags extends Flags {
+  uart?: string[];
+  gdb?: number;
+  cut?: string;
+  dump?: string[];
+  trace?: string;
+  json?: string;
+  html?: string;
+  baseline?: string;
+  tolerance?: number;
+  keepState?: boolean;
+  quiet?: boolean;
+}
+
+const EXIT_CODE_HELP = `
+Only the firmware prints to standard output. The exit code is its own if it exits; 0 if an --until held or it went
+idle with none to meet; 1 if it failed; 2 for bad usage or input; 124 at a limit; 130 or 143 on a signal.`;
+
+export function runCommand(): Command {
+  return firmwareCommand("run", "run firmware, and show where its cycles went")
+    .optionsGroup("Connections:")
+    .addOption(repeated("--uart <USART3=stdio|tcp:PORT>", "attach a serial port"))
+    .option("--gdb <port>", "wait for GDB on 127.0.0.1", (typed) => parsePort(typed, "--gdb"))
+    .option("--cut <id>", "replay one power cut of flashline powercut, and run on after it")
+    .optionsGroup("Results:")
+    .option("--json <file>", "the report as data")
+    .option("--html <file>", "the report as a page")
+    .option("--trace <file>", "every instruction, with its cycles and stalls")
+    .addOption(repeated("--dump <address+length=file>", "save a range of memory when the run ends"))
+    .option("--baseline <file>", "fail if cycles have grown since this --json report")
+    .addOption(
+      new Option("--tolerance <percent>", "the growth that --baseline allows (default: 0%)").argParser((typed) =>
+        parsePercentage(typed, "--tolerance"),
+      ),
+    )
+    .option("--keep-state", "read --state, and leave the file as it is")
+    .option("-q, --quiet", "print only warnings and failures")
+    .addHelpText("after", EXIT_CODE_HELP)
+    .action(runFirmware);
+}
+
+async function runFirmware(images: string[], flags: RunFlags): Promise<void> {
+  const dumps = (flags.dump ?? []).map(parseDump);
+  const attachments = parseAttachments(flags.uart ?? []);
+  const baseline = readBaseline(flags);
+  const outputs = [flags.json, flags.html, flags.trace, ...dumps.map(({ path }) => path)];
+  const setup = readSetup(images, flags, outputs, {
+    allowBlank: flags.gdb !== undefined,
+    savesState: !flags.keepState,
+  });
+  const seed = flags.cut === undefined ? flags.seed : seedOfCut(flags.cut, flags.seed);
+  const machine = buildMachine({ ...setup.board, seed });
+  const run = new Run(machine, setup.run);
+  // An address where nothing is mapped is refused now, not after the run.
+  for (const dump of dumps) readDump(machine, dump);
+
+  const signal = watchInterruptions();
+  const session = new Session(machine, run, signal);
+  if (flags.cut !== undefined) session.driver = new Replay(machine, run, flags.cut);
+  const tail = flags.html === undefined ? undefined : new OutputTail(machine);
+  let trace: ReturnType<typeof openOutput> | undefined;
+  let stop: Stop;
+  try {
+    for (const attachment of attachments) await session.attach(attachment);
+    trace = flags.trace === undefined ? undefined : openOutput(flags.trace);
+    if (trace) startTrace(machine, session.newOutput(trace.stream));
+    if (flags.gdb === undefined) stop = await session.finish();
+    else stop = await serveGdb({ port: flags.gdb, machine, run, session, signal });
+  } finally {
+    await session.close();
+  }
+
+  const { report, comparison } = judge(machine, stop, baseline, flags.tolerance ?? 0);
+  process.exitCode = exitCodeOf(report.stop);
+  if (signal.reason?.signal !== "SIGPIPE" || stop.reason !== "interrupted") {
+    const text = summary(report, comparison, flags);
+    process.stderr.write(text && session.midLine ? `\n${text}` : text);
+  }
+  const { state, json, html } = flags;
+  await writeAll([
+    () => state !== undefined && !flags.keepState && writeOutput(state, machine.saveState()),
+    ...dumps.map((dump) => () => writeOutput(dump.path, readDump(machine, dump))),
+    () => json !== undefined && writeJson(json, { ...report, baseline: comparison }),
+    () =>
+      html !== undefined &&
+      writeOutput(html, runPage(titleOf(setup.board), { report, output: tail?.text() ?? "" }, comparison)),
+    () => trace?.close(),
+  ]);
+}
+
+function readBaseline({ baseline, tolerance }: RunFlags): Baseline | undefined {
+  if (baseline !== undefined) return parseBaseline(readInput(baseline), baseline);
+  if (tolerance !== undefined) throw new InputError("--tolerance needs --baseline");
+  return undefined;
+}
+
+/** Only a run that passed is compared: one that was cut short has fewer cycles for the wrong reason. */
+function judge(
+  machine: Machine,
+  stop: Stop,
+  baseline: Baseline | undefined,
+  tolerance: number,
+): { report: Report; comparison?: Comparison } {
+  const report = machine.report(stop);
+  if (!baseline || stop.exitCode !== 0) return { report };
+  const failed = (why: string): Report => ({
+    ...report,
+    stop: { ...stop, exitCode: 1, message: `${stop.message} ${why}` },
+  });
+  if (report.cycles === 0 && baseline.cycles > 0) {
+    return { report: failed("Nothing was measured to compare with the baseline.") };
+  }
+  const comparison = compareWithBaseline(baseline, report, tolerance);
+  return { report: comparison.regressed ? failed("Cycles have grown past the baseline.") : report, comparison };
+}
+
+/** The verdict comes last, where a terminal or a CI log leaves it in view. */
+function summary(report: Report, comparison: Comparison | undefined, { quiet, measure }: RunFlags): string {
+  const terse = quiet && report.stop.exitCode === 0;
+  const parts = [
+    !quiet && profileText(report, measure),
+    diagnosticsText(report.diagnostics.filter(({ severity }) => !quiet || severity === "warning")),
+    !terse && comparison && comparisonText(comparison),
+    !terse && verdictText(report),
+  ];
+  return (quiet ? "" : "\n") + parts.filter(Boolean).join("\n");
+}

@@ -1,0 +1,77 @@
+import type { Command } from "commander";
+import { Run } from "../../harness/run.ts";
+import { buildMachine } from "../../harness/setup.ts";
+import { collectSweep, failedRows, planSweep, type SweepRow } from "../../harness/sweep.ts";
+import { tableStream, writeAll, writeJson, writeOutput } from "../../node/files.ts";
+import { Pool } from "../../node/pool.ts";
+import type { Setup } from "../../node/serve.ts";
+import type { SweepJob } from "../../node/sweep-worker.ts";
+import type { ProfiledRun } from "../../report/html/run-page.ts";
+import { rowToProfile, sweepPage } from "../../report/html/sweep-page.ts";
+import { diagnosticsText } from "../../report/summary.ts";
+import { bestRow, sweepCsv, sweepText } from "../../report/sweep.ts";
+import { exitCodeOf } from "../exit-code.ts";
+import { type Flags, firmwareCommand, jobsOption } from "../flags.ts";
+import { watchInterruptions } from "../interruption.ts";
+import { Progress } from "../progress.ts";
+import { readSerialInput, serialInputOption } from "../serial-input.ts";
+import { readSetup, titleOf } from "../setup.ts";
+
+interface SweepFlags extends Flags {
+  uart?: string[];
+  jobs: number;
+  json?: string;
+  csv?: string;
+  html?: string;
+}
+
+export function sweepCommand(): Command {
+  return firmwareCommand("sweep", "run under every setting of latency, prefetch and caches that no flag fixes")
+    .addOption(serialInputOption())
+    .addOption(jobsOption())
+    .option("--json <file>", "every row as data")
+    .option("--csv <file>", "every row for a spreadsheet")
+    .option("--html <file>", "a page of charts and the best setting's profile")
+    .action(sweepFirmware);
+}
+
+async function sweepFirmware(images: string[], flags: SweepFlags): Promise<void> {
+  const { json, csv, html } = flags;
+  const outputs = [json, csv, html];
+  const setup = readSetup(images, flags, outputs);
+  setup.board.serialInput = await readSerialInput(flags.uart);
+  // Bad input is refused before any worker starts.
+  new Run(buildMachine(setup.board), setup.run).close();
+
+  const signal = watchInterruptions();
+  const plan = planSweep(setup.board);
+  const pool = new Pool<Setup, SweepJob, SweepRow | ProfiledRun>({
+    worker: "sweep-worker",
+    setup,
+    size: flags.jobs,
+    signal,
+  });
+  const progress = new Progress("runs", plan.length);
+  try {
+    const runs = plan.map((settings) => pool.run({ settings, wanted: "row" }).finally(() => progress.advance()));
+    const sweep = collectSweep(setup.board, (await Promise.all(runs)) as SweepRow[]);
+    progress.close();
+    process.stderr.write(diagnosticsText((bestRow(sweep) ?? sweep.rows[0]).diagnostics));
+    tableStream(outputs).write(sweepText(sweep));
+    const [failed] = failedRows(sweep);
+    if (failed) process.exitCode = exitCodeOf(failed.stop);
+    const writePage = async (path: string): Promise<void> => {
+      const { latency, prefetch, icache, dcache } = rowToProfile(sweep);
+      const profile = await pool.run({ settings: { latency, prefetch, icache, dcache }, wanted: "profile" });
+      writeOutput(path, sweepPage(titleOf(setup.board), sweep, profile as ProfiledRun));
+    };
+    await writeAll([
+      () => json !== undefined && writeJson(json, sweep),
+      () => csv !== undefined && writeOutput(csv, sweepCsv(sweep)),
+      () => html !== undefined && writePage(html),
+    ]);
+  } finally {
+    progress.close();
+    pool.close();
+  }
+}

@@ -1,0 +1,240 @@
+import type { Counters } from "../../base/counters.ts";
+import { hex } from "../../base/format.ts";
+import type { Bus } from "../../memory/bus.ts";
+import type { CodeMemory } from "../../memory/code-memory.ts";
+import { BusError } from "../../memory/device.ts";
+import { LINE_SHIFT } from "../../memory/line-cache.ts";
+import { GRANULE_SHIFT, Mark, RAM_BASE } from "../../memory/ram.ts";
+import { decode } from "../decode/decode.ts";
+import { Op, sizeOf } from "../decode/instruction.ts";
+import { Fault } from "../fault.ts";
+import { classify, Elsewhere, TimedInstruction } from "../pipeline/timed-instruction.ts";
+
+const RECENT = 1 << 15;
+/** A run through every halfword of flash would otherwise keep 100 MB of instructions. */
+const MAX_INSTRUCTIONS = 150_000;
+const MAX_SPIN_BYTES = 16;
+/** Going in and out of a faster engine costs about as much as interpreting this many cycles. */
+const ENTRY_COST = 14;
+const MANY_DEVICE_ACCESSES = 32;
+const MAX_CREDIT = 400;
+/** How many times an instruction is interpreted before a faster engine that has failed there is tried again. */
+export const REST = 4000;
+const NOP_LIKE: readonly Op[] = [Op.Nop, Op.Barrier, Op.Isb, Op.Wfi, Op.Wfe];
+
+/** Why the interpreter must look at an instruction every time before running it. */
+export const enum Attention {
+  Breakpoint = 1,
+  /** A branch to itself, or back over nothing but hints and barriers. */
+  Spins = 2,
+  /** Its bytes come from a cached line that the cells no longer match. */
+  Stale = 4,
+  /** It is decoded afresh each time, because nothing would tell us that its bytes had changed. */
+  Uncached = 8,
+  /** It is no longer in the store. */
+  Dropped = 16,
+}
+
+/** An instruction where it lies, with what the engines have learnt about it. */
+export class PlacedInstruction extends TimedInstruction {
+  attention: number = 0;
+  /** The interpreter takes one off for each execution, and looks closer when it goes below zero. */
+  countdown: number = 0;
+  /** Every `Outcome` bit that it has had. */
+  seen: number = 0;
+  /** It reaches devices, or for another reason keeps bailing out of generated code, so only the executor runs it. */
+  interpretOnly: boolean = false;
+  /** Whether it has ever been part of a trace; and if it is the head of one, where that is, else 0. */
+  translated: boolean = false;
+  target: number = 0;
+  limitClass: number = 0;
+  /** Whether entering a faster engine here has paid. */
+  credit: number = 0;
+  /** Recent bail-outs at it, and roughly when they began. */
+  bails: number = 0;
+  bailedAt: number = 0;
+  private deviceAccesses: number = 0;
+
+  /** A routine such as memcpy may reach a device now and then, and is still worth translating. */
+  noteDeviceAccess(): void {
+    if (!this.translated && !this.interpretOnly) this.interpretOnly = ++this.deviceAccesses >= MANY_DEVICE_ACCESSES;
+  }
+
+  /** Notes how far a faster engine got from here. Where entering it does not pay, the interpreter is left alone a while. */
+  review(cycles: number): void {
+    this.credit = Math.min(this.credit + cycles - ENTRY_COST, MAX_CREDIT);
+    if (this.credit >= -MAX_CREDIT) return;
+    this.credit = -MAX_CREDIT;
+    this.countdown = REST;
+  }
+}
+
+/** Decoded instructions, kept for as long as a fetch would deliver the same bytes. */
+export class InstructionStore {
+  /** Told of each instruction that is dropped. */
+  onDropped: (instruction: PlacedInstruction) => void = () => {};
+  /** What a new instruction's countdown starts at. */
+  countdown: number = 0;
+
+  private readonly none: PlacedInstruction = new PlacedInstruction(-1, 2, 0);
+  private readonly recent: PlacedInstruction[] = new Array<PlacedInstruction>(RECENT).fill(this.none);
+  private readonly all = new Map<number, PlacedInstruction>();
+  /** Non-zero for each line of code memory from which anything was decoded. */
+  private readonly decodedLines: Uint8Array;
+  private readonly breakpoints = new Map<number, readonly (() => void)[]>();
+  private aliased: boolean = false;
+
+  constructor(
+    private readonly bus: Bus,
+    private readonly code: CodeMemory,
+    private readonly counters: Counters,
+    private readonly mayExecute: (address: number) => boolean,
+  ) {
+    this.decodedLines = new Uint8Array(code.cells.length >> LINE_SHIFT);
+    code.onCodeChanged = (offset, length) => this.dropCells(offset, length);
+    bus.ram.onCodeChanged = (address, length) => this.dropRange(address, length);
+  }
+
+  /** Throws the `Fault` of a fetch that fails. */
+  at(address: number): PlacedInstruction {
+    const instruction = this.recent[(address >> 1) & (RECENT - 1)];
+    return instruction.address === address ? instruction : this.find(address);
+  }
+
+  /** The instruction at an address, if it has been decoded and kept. */
+  known(address: number): PlacedInstruction | undefined {
+    const instruction = this.recent[(address >> 1) & (RECENT - 1)];
+    return instruction.address === address ? instruction : this.all.get(address);
+  }
+
+  hooksAt(address: number): readonly (() => void)[] {
+    return this.breakpoints.get(address) ?? [];
+  }
+
+  addBreakpoint(address: number, hit: () => void): () => void {
+    const hook = (): void => hit();
+    this.setHooks(address, [...this.hooksAt(address), hook]);
+    return () =>
+      this.setHooks(
+        address,
+        this.hooksAt(address).filter((other) => other !== hook),
+      );
+  }
+
+  /** Forgets what was decoded through the alias at 0. */
+  dropAliased(): void {
+    if (!this.aliased) return;
+    this.aliased = false;
+    for (const address of this.all.keys()) if (address >= 0 && address < this.code.base) this.drop(address);
+  }
+
+  private setHooks(address: number, hooks: readonly (() => void)[]): void {
+    if (hooks.length > 0) this.breakpoints.set(address, hooks);
+    else this.breakpoints.delete(address);
+    if (hooks.length > 0 !== Boolean((this.all.get(address)?.attention ?? 0) & Attention.Breakpoint))
+      this.drop(address);
+  }
+
+  private find(address: number): PlacedInstruction {
+    const instruction = this.all.get(address) ?? this.decodeAt(address);
+    if (instruction.attention & Attention.Uncached) return instruction;
+    if (this.all.size >= MAX_INSTRUCTIONS) for (const kept of this.all.keys()) this.drop(kept);
+    this.all.set(address, instruction);
+    this.recent[(address >> 1) & (RECENT - 1)] = instruction;
+    return instruction;
+  }
+
+  private decodeAt(address: number): PlacedInstruction {
+    const instruction = this.read(address);
+    classify(instruction);
+    const resolved = this.bus.resolve(address >>> 0);
+    const cell = this.code.locate(resolved);
+    instruction.cell = cell >= 0 ? cell : address >>> 0 < RAM_BASE ? Elsewhere.CodeBus : Elsewhere.SystemBus;
+    instruction.attention = this.claim(resolved) | this.claim(resolved + instruction.size - 2);
+    // Code that runs away through external memory shares one site, which keeps the profile bounded.
+    const external = instruction.attention & Attention.Uncached && cell < 0;
+    instruction.site = this.counters.site(external ? address & 0xf0000000 : address);
+    if (this.breakpoints.has(address)) instruction.attention |= Attention.Breakpoint;
+    if (this.spins(instruction)) instruction.attention |= Attention.Spins;
+    instruction.countdown = instruction.attention === 0 ? this.countdown : 0;
+    this.aliased ||= resolved !== address >>> 0;
+    return instruction;
+  }
+
+  private read(address: number): PlacedInstruction {
+    const first = this.halfword(address >>> 0);
+    const size = sizeOf(first);
+    const bits = size === 2 ? first : (first << 16) | this.halfword((address + 2) >>> 0);
+    const instruction = new PlacedInstruction(address, size, bits);
+    decode(instruction);
+    return instruction;
+  }
+
+  private halfword(address: number): number {
+    const cell = this.code.locate(this.bus.resolve(address));
+    if (cell >= 0) return this.code.instructionAt(cell);
+    if (!this.mayExecute(address)) throw new Fault("IACCVIOL", `${hex(address)} is in an execute-never region`);
+    try {
+      return this.bus.read(address, 2, "core");
+    } catch (error) {
+      if (!(error instanceof BusError)) throw error;
+      throw new Fault("IBUSERR", `the fetch from ${hex(address)} failed: ${error.message}`);
+    }
+  }
+
+  /** Arranges to hear when a halfword changes, or says why its instruction cannot be kept. */
+  private claim(resolved: number): number {
+    const cell = this.code.locate(resolved);
+    if (cell >= 0) {
+      this.decodedLines[cell >> LINE_SHIFT] = 1;
+      return this.code.isStale(cell) ? Attention.Stale | Attention.Uncached : 0;
+    }
+    const { bytes, marks } = this.bus.ram;
+    if (resolved < RAM_BASE || resolved >= RAM_BASE + bytes.length) return Attention.Uncached;
+    marks[(resolved - RAM_BASE) >> GRANULE_SHIFT] |= Mark.Code;
+    return 0;
+  }
+
+  private spins({ op, imm: target, address }: PlacedInstruction): boolean {
+    if ((op !== Op.Branch && op !== Op.BranchIf) || target > address || address - target > MAX_SPIN_BYTES) return false;
+    try {
+      for (let at = target; at < address; ) {
+        const instruction = this.read(at);
+        if (!NOP_LIKE.includes(instruction.op)) return false;
+        at += instruction.size;
+      }
+      return true;
+    } catch (error) {
+      if (error instanceof Fault) return false;
+      throw error;
+    }
+  }
+
+  private dropCells(offset: number, length: number): void {
+    const end = offset + length;
+    for (let line = offset >> LINE_SHIFT; line << LINE_SHIFT < end; line++) {
+      if (this.decodedLines[line] === 0) continue;
+      const from = Math.max(offset, line << LINE_SHIFT);
+      this.dropRange(this.code.addressOf(from), Math.min(end, (line + 1) << LINE_SHIFT) - from);
+    }
+  }
+
+  /** Drops the instructions that overlap a range of resolved addresses, by either of their names. */
+  private dropRange(start: number, length: number): void {
+    const { target, size } = this.bus.alias;
+    for (let address = (start & ~1) - 2; address < start + length; address += 2) {
+      const least = start - address;
+      if ((this.all.get(address)?.size ?? 0) > least) this.drop(address);
+      if (this.aliased && address >= target && address < target + size) this.drop(address - target);
+    }
+  }
+
+  private drop(address: number): void {
+    const instruction = this.all.get(address);
+    if (!instruction) return;
+    this.all.delete(address);
+    this.recent[(address >> 1) & (RECENT - 1)] = this.none;
+    instruction.attention |= Attention.Dropped;
+    this.onDropped(instruction);
+  }
+}

@@ -1,0 +1,263 @@
+// A region is a set of traces that becomes one WebAssembly function, in which they jump straight to one another.
+
+import { Op, SetsFlags, Shift } from "../../decode/instruction.ts";
+import { Unit } from "../../pipeline/timed-instruction.ts";
+import { Reg } from "../../registers.ts";
+import { FINISHED } from "./delegate.ts";
+import { emitComputation, emitDataProcessing, flagsReplaced } from "./emit-compute.ts";
+import { emitTransfer, exchange } from "./emit-transfer.ts";
+import { Flag, Frame, Import, Known, Local, WIDE_LOCAL } from "./frame.ts";
+import { inDirectory } from "./runtime.ts";
+import {
+  after,
+  hasDirectTarget,
+  isConditionalBranch,
+  loopsToItself,
+  type Path,
+  type Slot,
+  type Trace,
+  writesPc,
+} from "./trace.ts";
+import * as w from "./wasm.ts";
+import { type Code, get, int, Label, load, set, store, tee } from "./wasm.ts";
+import {
+  Control,
+  Entry,
+  HASH_MULTIPLIER,
+  LATE,
+  OUTCOME_BITS,
+  SUCCESSORS,
+  TRACE_BITS,
+  type Workspace,
+} from "./workspace.ts";
+
+const IMPORTS: readonly w.Signature[] = [
+  { name: "time", parameters: 4, returns: true },
+  { name: "readData", parameters: 1, returns: true },
+  { name: "divideExtra", parameters: 3, returns: true },
+  { name: "delegate", parameters: 3, returns: true },
+];
+
+export interface RegionPlan {
+  readonly space: Workspace;
+  readonly number: number;
+  readonly traces: readonly Trace[];
+  readonly guarded: boolean;
+  addPath(path: Path): number;
+}
+
+/** The bytes of a module that exports `run(trace)`. */
+export function emitRegion(plan: RegionPlan): Uint8Array {
+  return new RegionWriter(plan).assemble();
+}
+
+class RegionWriter {
+  private readonly leave = new Label();
+  private readonly late = new Label();
+  /** Expects the number of the path so far in `Local.Trace`. */
+  private readonly bail = new Label();
+  private readonly dispatch = new Label();
+  private readonly lookUp = new Label();
+  private readonly starts: Label[];
+  private readonly indexOf: Map<number, number>;
+  /** The trace being written. If it loops, `restart` loads its registers afresh, and `again` finds them in locals. */
+  private current = { index: 0, restart: new Label(), again: new Label() };
+  private nextSuccessor: number = 0;
+
+  constructor(private readonly plan: RegionPlan) {
+    this.starts = plan.traces.map(() => new Label());
+    this.indexOf = new Map(plan.traces.map(({ address }, index) => [address, index]));
+  }
+
+  assemble(): Uint8Array {
+    const { space, traces, number } = this.plan;
+    const { control } = space;
+    let traceCode = w.brTable(get(Local.Trace), this.starts);
+    for (const [index, trace] of traces.entries())
+      traceCode = [w.block(this.starts[index], traceCode), this.trace(trace, index)];
+    const own = [
+      w.brIf(w.eqz(inDirectory(space, Local.Pc, Local.Offset)), this.leave),
+      set(Local.Trace, w.sub(load(space.directory + 4, get(Local.Offset)), int(number << TRACE_BITS))),
+      w.brIf(w.below(get(Local.Trace), int(traces.length)), this.dispatch),
+    ];
+    const run = w.loop(this.dispatch, w.block(this.lookUp, traceCode), own, w.br(this.leave));
+    const body = [
+      set(Local.Entry, load(control + Control.Entry)),
+      set(Local.Now, load(control + Control.Now)),
+      w.block(
+        this.leave,
+        w.block(this.bail, w.block(this.late, run), set(Local.Trace, int(LATE))),
+        store(control + Control.Bailed, get(Local.Trace)),
+        store(control + Control.Outcomes, get(Local.Outcomes)),
+      ),
+      store(control + Control.Entry, get(Local.Entry)),
+      store(control + Control.Now, get(Local.Now)),
+      store(space.registers + 4 * Reg.PC, get(Local.Pc)),
+    ];
+    const locals = [...w.integers(WIDE_LOCAL - 1), w.I64];
+    return w.assemble(IMPORTS, [{ name: "run", parameters: 1, returns: false, locals, body }]);
+  }
+
+  private trace(trace: Trace, index: number): Code {
+    const { slots, address } = trace;
+    const { space, guarded } = this.plan;
+    const frame = new Frame(space, guarded, loopsToItself(trace));
+    const preload = frame.loops ? frame.hold(slots.map(({ instruction }) => instruction)) : [];
+    const bail = frame.loops ? new Label() : this.bail;
+    this.current = { index, restart: new Label(), again: new Label() };
+    this.nextSuccessor = Math.imul(address, HASH_MULTIPLIER) >>> 24;
+
+    const live = liveFlagsAfter(slots);
+    const body = slots.map((slot, at) => {
+      let bailPath = 0;
+      frame.slot = slot;
+      frame.liveFlags = live[at];
+      frame.bail = () => {
+        bailPath ||= this.plan.addPath({ slots, length: at, leaves: false });
+        return [set(Local.Trace, int(bailPath)), w.br(bail)];
+      };
+      return this.slot(frame, { slots, length: at + 1, leaves: true });
+    });
+    const last = slots[slots.length - 1];
+    const indirect = writesPc(last.instruction) && !hasDirectTarget(last.instruction) && !isConditionalBranch(last);
+    const end = this.exit(frame, { slots, length: slots.length, leaves: false }, indirect ? undefined : trace.next);
+    const late = w.ge(get(Local.Now), load(space.control + Control.Limits + 4 * trace.limitClass));
+    const code = [
+      w.when(late, [frame.flush(), set(Local.Pc, int(address)), w.br(this.late)]),
+      set(Local.Outcomes, int(0)),
+      body,
+      end,
+    ];
+    if (!frame.loops) return code;
+    const { restart, again } = this.current;
+    return w.loop(restart, preload, w.block(bail, w.loop(again, code)), frame.flush(), w.br(this.bail));
+  }
+
+  private slot(frame: Frame, pathIfTaken: Path): Code {
+    const { slot } = frame;
+    const { instruction: i, itstate } = slot;
+    if (slot.delegated) return this.delegate(pathIfTaken.slots);
+    const branches = isConditionalBranch(slot);
+    if (itstate === 0 && !branches) return instructionCode(frame, slot);
+
+    let condition: Code;
+    if (i.op === Op.BranchIfZero) condition = w.eqz(frame.read(i.rn));
+    else if (i.op === Op.BranchIfNonZero) condition = frame.read(i.rn);
+    else condition = frame.passes(itstate === 0 ? i.condition : itstate >> 4);
+    const holds = tee(Local.Holds, condition);
+    const test = slot.setsConditionBit ? frame.report(holds, slot.conditionBit) : set(Local.Holds, condition);
+
+    // An IT block usually stands where a branch could not be predicted, so plain arithmetic is done without one.
+    if (i.op <= Op.Mvn && !setsFlags(slot)) {
+      frame.predicated = true;
+      const code = instructionCode(frame, slot);
+      frame.predicated = false;
+      return [test, code];
+    }
+
+    const { cached, known } = frame;
+    const body = [
+      instructionCode(frame, slot),
+      branches ? this.exit(frame, pathIfTaken, hasDirectTarget(i) ? i.imm : undefined) : [],
+    ];
+    frame.cached = cached;
+    frame.known = setsFlags(slot) ? Known.Nothing : known;
+    return [test, w.when(get(Local.Holds), body)];
+  }
+
+  /** A device must be reached at its own cycle, so the instruction's fetch is timed before it is executed. */
+  private delegate(slots: readonly Slot[]): Code {
+    const path = this.plan.addPath({ slots, length: 0, leaves: false });
+    const { guess, wrong, lookUp, count } = this.timing(path, 0);
+    const field = w.call(Import.Delegate, int(path), get(Local.Entry), get(Local.Now));
+    const stop = [store(this.plan.space.control + Control.Bailed, int(FINISHED)), w.RETURN];
+    return [guess, w.when(wrong, lookUp), count, w.when(w.lt(tee(Local.Outcomes, field), int(0)), stop)];
+  }
+
+  /** Times the path, and goes to `target`, or else to the address in `Local.Pc`. */
+  private exit(frame: Frame, path: Path, target: number | undefined): Code {
+    const last = path.slots[path.length - 1];
+    const { guess, wrong, lookUp, count } = this.timing(this.plan.addPath(path), last.shift + last.bits);
+    const { restart, again } = this.current;
+    // No register is held across the call, or the host would save each one every time that it changes.
+    if (frame.loops && target === path.slots[0].instruction.address) {
+      return [guess, w.when(wrong, [frame.flush(), lookUp, count, w.br(restart)]), count, w.br(again)];
+    }
+    const onwards = target === undefined ? w.br(this.lookUp) : this.jump(target);
+    return [frame.flush(), guess, w.when(wrong, lookUp), count, onwards];
+  }
+
+  /** The steps that time a path: guess its entry, look it up if the guess is wrong or not armed, and count it. */
+  private timing(path: number, bits: number): Record<"guess" | "wrong" | "lookUp" | "count", Code> {
+    const number = path << OUTCOME_BITS;
+    const outcomes = get(Local.Outcomes);
+    const key = bits === 0 ? int(number) : w.or(outcomes, int(number));
+    const spread = bits <= Math.log2(SUCCESSORS) ? outcomes : w.shr(w.mul(outcomes, int(HASH_MULTIPLIER)), int(28));
+    const index =
+      bits === 0
+        ? int(4 * (this.nextSuccessor % SUCCESSORS))
+        : w.shl(w.and(w.add(spread, int(this.nextSuccessor)), int(SUCCESSORS - 1)), int(2));
+    this.nextSuccessor += bits <= 2 ? 1 << bits : 5;
+
+    const entry = get(Local.Entry);
+    const slot = w.add(get(Local.A), int(Entry.Successors));
+    const guess = [set(Local.B, entry), set(Local.Entry, load(Entry.Successors, tee(Local.A, w.add(entry, index))))];
+    const wrong = w.ne(load(Entry.ArmedKey, entry), key);
+    const lookUp = set(Local.Entry, w.call(Import.Time, get(Local.B), key, slot, get(Local.Now)));
+    const count = [
+      store(Entry.Count, w.add(load(Entry.Count, entry), int(1)), entry),
+      store(Entry.Began, get(Local.Now), entry),
+      set(Local.Now, w.add(get(Local.Now), load(Entry.Cycles, entry))),
+    ];
+    return { guess, wrong, lookUp, count };
+  }
+
+  private jump(target: number): Code {
+    const index = this.indexOf.get(target);
+    if (index === undefined) return [set(Local.Pc, int(target)), w.br(this.leave)];
+    return index > this.current.index ? w.br(this.starts[index]) : [set(Local.Trace, int(index)), w.br(this.dispatch)];
+  }
+}
+
+function setsFlags({ instruction, itstate }: Slot): boolean {
+  return instruction.setsFlags > (itstate === 0 ? SetsFlags.Never : SetsFlags.OutsideIt);
+}
+
+/** An indirect branch leaves its target in `Local.Pc`. */
+function instructionCode(frame: Frame, slot: Slot): Code {
+  const i = slot.instruction;
+  if (i.op <= Op.Mvn) return emitDataProcessing(frame, i, setsFlags(slot));
+  if (i.unit === Unit.Transfer) return emitTransfer(frame, i);
+  if (i.op >= Op.Mul && i.op <= Op.Revsh) return emitComputation(frame, i, setsFlags(slot));
+  const operand = (offset: number): Code => w.add(frame.read(i.rm), int(i.imm + offset));
+  const link = (): Code => frame.write(Reg.LR, int(after(i) | 1));
+  switch (i.op) {
+    case Op.BranchLink:
+      return link();
+    case Op.BranchExchange:
+      return [set(Local.Pc, operand(0)), exchange(frame)];
+    case Op.BranchLinkExchange:
+      return [set(Local.Pc, operand(0)), exchange(frame), link()];
+    case Op.MovePc:
+    case Op.AddPc:
+      return set(Local.Pc, w.and(operand(i.op === Op.AddPc ? i.address + 4 : 0), int(~1)));
+    default:
+      return [];
+  }
+}
+
+/** All flags are live wherever the trace can be left, and so before every instruction that can bail out. */
+function liveFlagsAfter(slots: readonly Slot[]): number[] {
+  const live: number[] = [];
+  let flags: number = Flag.All;
+  for (let at = slots.length - 1; at >= 0; at--) {
+    const { instruction: i, itstate } = slots[at];
+    live[at] = flags;
+    if (setsFlags(slots[at])) flags &= ~flagsReplaced(i);
+    if (i.op === Op.Adc || i.op === Op.Sbc || i.shift === Shift.Rrx) flags |= Flag.C;
+    const leaves =
+      i.unit === Unit.Transfer || i.op === Op.Divide || (writesPc(i) && i.op !== Op.Branch && i.op !== Op.BranchLink);
+    if (leaves || itstate !== 0) flags = Flag.All;
+  }
+  return live;
+}

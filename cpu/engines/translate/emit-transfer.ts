@@ -1,0 +1,138 @@
+// Generated code for loads and stores. It reaches SRAM and main flash, and bails out before doing anything otherwise.
+
+import { LINE_SHIFT } from "../../../memory/line-cache.ts";
+import { GRANULE_SHIFT, RAM_BASE } from "../../../memory/ram.ts";
+import { Op, registersIn } from "../../decode/instruction.ts";
+import { READ_BITS } from "../../pipeline/outcome.ts";
+import { type TimedInstruction, Trait } from "../../pipeline/timed-instruction.ts";
+import { Reg } from "../../registers.ts";
+import { type Frame, Import, Local } from "./frame.ts";
+import { lookUpData, readBeyondBuffer } from "./runtime-caches.ts";
+import * as w from "./wasm.ts";
+import { type Code, get, int, load, set, tee } from "./wasm.ts";
+import { Control } from "./workspace.ts";
+
+const BASE = get(Local.A);
+const ADDRESS = get(Local.Address);
+const OFFSET = get(Local.Offset);
+
+/** Bails out unless the value in `Local.Pc` is a Thumb address, which it then becomes. */
+export function exchange(frame: Frame): Code {
+  const target = get(Local.Pc);
+  const unusual = w.or(w.eqz(w.and(target, int(1))), w.notBelow(target, int(0xf0000000)));
+  return [frame.bailIf(unusual), set(Local.Pc, w.xor(target, int(1)))];
+}
+
+/** A load to PC leaves its target in `Local.Pc`. */
+export function emitTransfer(frame: Frame, i: TimedInstruction): Code {
+  const single = (i.traits & Trait.Single) !== 0;
+  const registers = single ? [i.rd] : i.list === 0 ? [i.rd, i.ra] : registersIn(i.list);
+  const width = single ? i.width : 4;
+  const base = set(Local.A, frame.read(i.rn));
+  const index = i.rm === Reg.Zero ? int(i.imm) : w.add(w.shl(frame.read(i.rm), int(i.amount)), int(i.imm));
+  const address = set(Local.Address, w.add(BASE, index));
+  const writeBack = (): Code => (i.writesBack ? frame.write(i.rn, w.add(BASE, int(i.step))) : []);
+  const { ram } = frame.space;
+
+  if (i.traits & Trait.Store) {
+    const check = checkRam(frame, width, registers.length, Control.StoreMarks);
+    const stores = registers.map((register, n) =>
+      w.store(ram.bytes.byteOffset + 4 * n, frame.read(register), OFFSET, width),
+    );
+    return [base, address, check, reportAlignment(frame, width), stores, writeBack()];
+  }
+
+  const { readsFlash } = frame.slot;
+  const locate = readsFlash
+    ? locateAnywhere(frame, i, width, registers.length)
+    : checkRam(frame, width, registers.length, Control.LoadMarks);
+  const value = (n: number): Code => load((readsFlash ? 0 : ram.bytes.byteOffset) + 4 * n, OFFSET, width, i.signed);
+  let target: Code = [];
+  if (i.op === Op.TableBranch) target = set(Local.Pc, w.add(w.shl(value(0), int(1)), int(i.address + 4)));
+  else if (i.traits & Trait.WritesPc) target = [set(Local.Pc, value(registers.length - 1)), exchange(frame)];
+  const timing = readsFlash ? readFlash(frame, i, registers.length) : reportAlignment(frame, width);
+  const results = (): Code =>
+    [...registers.entries()]
+      .reverse()
+      .map(([n, register]) => (register >= Reg.PC ? [] : frame.write(register, value(n))));
+  return [base, address, locate, target, timing, single ? [writeBack(), results()] : [results(), writeBack()]];
+}
+
+/** Whether `offset` is misaligned, or the transfers from it do not end within `bytes`. One rotation tests both. */
+function outside(offset: Code, width: number, count: number, bytes: number): Code {
+  return w.notBelow(w.rotr(offset, int(Math.log2(width))), int(bytes / width - count + 1));
+}
+
+/** Leaves the offset into SRAM in `Local.Offset`. */
+function checkRam(frame: Frame, width: number, count: number, marksWord: Control): Code {
+  const { ram, control } = frame.space;
+  const offset = tee(Local.Offset, w.sub(ADDRESS, int(RAM_BASE)));
+  const unaligned = takesUnaligned(frame);
+  const range = unaligned
+    ? w.or(
+        outside(offset, 1, width, ram.bytes.length),
+        w.mul(w.and(OFFSET, int(width - 1)), load(control + Control.TrapsUnaligned)),
+      )
+    : outside(offset, width, count, ram.bytes.length);
+  if (marksWord === Control.LoadMarks && !frame.guarded) return frame.bailIf(range);
+  const last = count > 1 || unaligned ? width * count - 1 : 0;
+  const markAt = (distance: number): Code =>
+    load(ram.marks.byteOffset, w.shr(w.add(OFFSET, int(distance)), int(GRANULE_SHIFT)), 1);
+  let marks = markAt(last);
+  for (let distance = 0; distance < last; distance += 1 << GRANULE_SHIFT) marks = w.or(marks, markAt(distance));
+  return [frame.bailIf(range), frame.bailIf(frame.guarded ? w.and(marks, load(control + marksWord)) : marks)];
+}
+
+function takesUnaligned({ slot }: Frame): boolean {
+  return slot.bits !== 0 && !slot.readsFlash;
+}
+
+/** An odd word costs two more cycles, and any other unaligned access one. */
+function reportAlignment(frame: Frame, width: number): Code {
+  if (!takesUnaligned(frame)) return [];
+  const odd = w.and(OFFSET, int(1));
+  return frame.report(width === 2 ? odd : w.add(odd, w.ne(w.and(OFFSET, int(width - 1)), int(0))));
+}
+
+/** The offset in flash of a literal that lies there, or -1. */
+function literalCell({ space }: Frame, i: TimedInstruction, bytes: number): number {
+  if (i.rn !== Reg.Zero || i.rm !== Reg.Zero || i.cell < 0 || i.imm & (Math.min(bytes, 4) - 1)) return -1;
+  const cell = (i.imm - i.address + i.cell) | 0;
+  return cell >= 0 && space.code.locate(space.code.addressOf(cell + bytes - 1)) >= 0 ? cell : -1;
+}
+
+/** Leaves the data's place in the heap in `Local.Offset`, and its offset in flash, or -1, in `Local.B`. */
+function locateAnywhere(frame: Frame, i: TimedInstruction, width: number, count: number): Code {
+  const { code, ram, control } = frame.space;
+  const flashBytes = load(control + Control.FlashBytes);
+  const cell = literalCell(frame, i, width * count);
+  const inFlash = set(Local.Offset, w.add(get(Local.B), int(code.cells.byteOffset)));
+  if (cell >= 0) return [frame.bailIf(w.eqz(flashBytes)), set(Local.B, int(cell)), inFlash];
+  return w.when(
+    w.below(tee(Local.B, w.sub(ADDRESS, int(code.base))), flashBytes),
+    [
+      width === 1 ? [] : frame.bailIf(w.and(ADDRESS, int(width - 1))),
+      count === 1 ? [] : frame.bailIf(w.above(w.add(get(Local.B), int(4 * count)), flashBytes)),
+      inFlash,
+    ],
+    [
+      checkRam(frame, width, count, Control.LoadMarks),
+      set(Local.Offset, w.add(OFFSET, int(ram.bytes.byteOffset))),
+      set(Local.B, int(-1)),
+    ],
+  );
+}
+
+function readFlash(frame: Frame, i: TimedInstruction, count: number): Code {
+  const literal = literalCell(frame, i, count === 1 ? i.width : 4 * count) >= 0;
+  const reads = Array.from({ length: count }, (_, n) => {
+    const line = w.shr(w.add(get(Local.B), int(4 * n)), int(LINE_SHIFT));
+    // A call would make a loop keep its registers in memory. Elsewhere, it keeps the code small.
+    const beyondBuffer = frame.loops
+      ? readBeyondBuffer(frame.space, Local.Result, [Local.Scratch1, Local.Scratch2, Local.Scratch3], literal)
+      : set(Local.Result, w.call(Import.ReadData, get(Local.Result)));
+    const served = frame.report(get(Local.Result), frame.slot.shift + READ_BITS * n);
+    return [set(Local.Result, line), lookUpData(frame.space, Local.Result, beyondBuffer), served];
+  });
+  return literal ? reads : w.when(w.ge(get(Local.B), int(0)), reads);
+}

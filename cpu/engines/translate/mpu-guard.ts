@@ -1,0 +1,60 @@
+import { GRANULE_SHIFT, Mark, RAM_BASE } from "../../../memory/ram.ts";
+import { Access, type SystemPort } from "../../system-port.ts";
+import type { Workspace } from "./workspace.ts";
+
+/** What generated code may do at one level of privilege. */
+export interface Permissions {
+  readonly loadMarks: number;
+  readonly storeMarks: number;
+  readonly readsFlash: boolean;
+  /** Pairs of the first address and the end of each range that may not be executed. */
+  readonly executeNever: readonly (readonly [start: number, end: number])[];
+}
+
+const OWN_MARKS = Mark.Code | Mark.WriteWatch;
+export const UNGUARDED: Permissions = { loadMarks: 0, storeMarks: OWN_MARKS, readsFlash: true, executeNever: [] };
+
+/** Turns the MPU's regions into marks on SRAM, which generated code tests instead of asking the MPU. */
+export class MpuGuard {
+  private version: number = Number.NaN;
+  private levels: readonly Permissions[] = [];
+
+  constructor(
+    private readonly space: Workspace,
+    private readonly system: SystemPort,
+  ) {}
+
+  /** Only while the MPU is active. */
+  permissions(): Permissions {
+    const { system } = this;
+    if (system.mpuVersion !== this.version) {
+      this.version = system.mpuVersion;
+      this.levels = [
+        this.survey(false, Mark.NoUserRead, Mark.NoUserWrite),
+        this.survey(true, Mark.NoRead, Mark.NoWrite),
+      ];
+    }
+    return this.levels[system.privileged ? 1 : 0];
+  }
+
+  private survey(privileged: boolean, noRead: Mark, noWrite: Mark): Permissions {
+    const { ram, code } = this.space;
+    const edges = [0, ...this.system.mpuBoundaries(), 2 ** 32];
+    const executeNever: [number, number][] = [];
+    let readsFlash = true;
+    for (let index = 1; index < edges.length; index++) {
+      const [start, end] = [edges[index - 1], edges[index]];
+      if (start === end) continue;
+      const forbids = (access: Access): boolean => !this.system.permits(start, access, privileged);
+      if (forbids(Access.Execute)) executeNever.push([start, end]);
+      if (forbids(Access.Read) && start < RAM_BASE)
+        readsFlash &&= end <= code.base || start >= code.base + code.cells.length;
+      const marks = (forbids(Access.Read) ? noRead : 0) | (forbids(Access.Write) ? noWrite : 0);
+      const last = Math.min(end - RAM_BASE, ram.bytes.length) >> GRANULE_SHIFT;
+      for (let granule = Math.max(start - RAM_BASE, 0) / 2 ** GRANULE_SHIFT; granule < last; granule++) {
+        ram.marks[granule] = (ram.marks[granule] & ~(noRead | noWrite)) | marks;
+      }
+    }
+    return { loadMarks: noRead, storeMarks: noWrite | OWN_MARKS, readsFlash, executeNever };
+  }
+}

@@ -1,0 +1,165 @@
+import { Op } from "../../decode/instruction.ts";
+import type { InstructionStore, PlacedInstruction } from "../instruction-store.ts";
+import { NO_COUNTDOWN } from "../interpreter.ts";
+import {
+  after,
+  groupAt,
+  hasDirectTarget,
+  isConditionalBranch,
+  type Surroundings,
+  type Trace,
+  traceFrom,
+  writesPc,
+} from "./trace.ts";
+import { MAX_REGIONS, TRACE_BITS, type Workspace } from "./workspace.ts";
+
+/** The host optimises a function in time that grows faster than its size. */
+const MAX_REGION_INSTRUCTIONS = 600;
+
+const MAX_GAP_BYTES = 128;
+/** No instruction has an odd address. */
+const NOWHERE = 1;
+
+export interface Region {
+  readonly number: number;
+  readonly traces: readonly Trace[];
+  /** The lowest address that it runs, and the end of the highest. */
+  readonly start: number;
+  readonly end: number;
+}
+
+/** Which code has been translated: chooses the traces of each new region, and forgets regions whose code has changed. */
+export class Regions {
+  private readonly byNumber = new Map<number, Region>();
+  private readonly containing = new Map<PlacedInstruction, Region[]>();
+  private readonly spare: number[] = [];
+
+  constructor(
+    private readonly space: Workspace,
+    private readonly store: InstructionStore,
+    private readonly hotness: number,
+  ) {}
+
+  get full(): boolean {
+    return this.byNumber.size === MAX_REGIONS - 1;
+  }
+
+  overlaps(start: number, end: number): boolean {
+    for (const region of this.byNumber.values()) if (region.start < end && region.end > start) return true;
+    return false;
+  }
+
+  /** Gathers the warm code that can be reached from `root`. Undefined if `root` is for the interpreter. */
+  grow(root: PlacedInstruction): Region | undefined {
+    const { store } = this;
+    const heads = new Set([root.address]);
+    const around: Surroundings = {
+      store,
+      heat: (instruction) => this.heat(instruction),
+      isHead: (address) => heads.has(address) || (store.known(address)?.target ?? 0) !== 0,
+    };
+    const traces: Trace[] = [];
+    let size = 0;
+    for (const address of heads) {
+      const trace = traceFrom(address, around);
+      if (trace.slots.length > 0) traces.push(trace);
+      else if (traces.length === 0) return undefined;
+      size += trace.slots.length;
+      if (size > MAX_REGION_INSTRUCTIONS) break;
+      for (const next of this.successors(trace)) {
+        const instruction = store.known(next);
+        if (instruction?.target === 0 && this.heat(instruction) > Math.min(1, this.hotness >> 4)) heads.add(next);
+      }
+    }
+    return this.add(traces.sort((a, b) => a.address - b.address));
+  }
+
+  /** Makes a trace's head reachable from other regions. Addresses outside flash can share a slot. */
+  publish({ address, target }: PlacedInstruction): void {
+    const slot = this.space.directorySlot(address);
+    this.space.write(slot, 0, address | 1);
+    this.space.write(slot, 4, target);
+  }
+
+  /** Its code is translated again when it has been interpreted `patience` more times. */
+  dropContaining(instruction: PlacedInstruction, patience: number = this.hotness): void {
+    for (const region of [...(this.containing.get(instruction) ?? [])]) this.drop(region, patience);
+  }
+
+  dropAll(): void {
+    for (const region of this.byNumber.values()) this.drop(region, this.hotness);
+  }
+
+  private heat({ countdown, translated }: PlacedInstruction): number {
+    return translated || countdown > this.hotness ? this.hotness + 1 : this.hotness - countdown + 1;
+  }
+
+  private successors({ slots, next, address }: Trace): number[] {
+    if (slots.length === 0) {
+      const skipped = groupAt(this.store, address).at(-1)?.instruction;
+      return skipped && !writesPc(skipped) ? [after(skipped)] : [];
+    }
+    const found = slots.flatMap((slot) => {
+      const { instruction } = slot;
+      const calls = instruction.op === Op.BranchLink || instruction.op === Op.BranchLinkExchange;
+      return calls
+        ? [after(instruction)]
+        : isConditionalBranch(slot) && hasDirectTarget(instruction)
+          ? [instruction.imm]
+          : [];
+    });
+    const last = slots[slots.length - 1];
+    const goesOn = !writesPc(last.instruction) || hasDirectTarget(last.instruction) || isConditionalBranch(last);
+    return [goesOn ? next : this.hotNeighbour(next), ...found];
+  }
+
+  /** Functions called through pointers, and the cases of a switch, are found by lying just beyond other hot code. */
+  private hotNeighbour(from: number): number {
+    for (let address = from; address < from + MAX_GAP_BYTES; address += 2) {
+      const instruction = this.store.known(address);
+      if (instruction) return 4 * this.heat(instruction) > this.hotness && !instruction.translated ? address : NOWHERE;
+    }
+    return NOWHERE;
+  }
+
+  private add(traces: readonly Trace[]): Region {
+    const instructions = instructionsOf(traces);
+    const addresses = [...instructions].map(({ address }) => address >>> 0);
+    const number = this.spare.pop() ?? this.byNumber.size + 1;
+    const region = { number, traces, start: Math.min(...addresses), end: Math.max(...addresses) + 4 };
+    this.byNumber.set(number, region);
+    for (const instruction of instructions) {
+      this.containing.set(instruction, [...(this.containing.get(instruction) ?? []), region]);
+      instruction.translated = true;
+      // The interpreter comes to the middle of a trace after any interrupt. That is no reason to start another there.
+      if (instruction.target === 0) instruction.countdown = NO_COUNTDOWN;
+    }
+    for (const [index, { slots, limitClass }] of traces.entries()) {
+      const head = slots[0].instruction;
+      head.target = (number << TRACE_BITS) | index;
+      head.limitClass = limitClass;
+      head.countdown = 0;
+      this.publish(head);
+    }
+    return region;
+  }
+
+  private drop(region: Region, patience: number): void {
+    this.byNumber.delete(region.number);
+    this.spare.push(region.number);
+    for (const { slots } of region.traces) {
+      slots[0].instruction.target = 0;
+      this.space.write(this.space.directorySlot(slots[0].instruction.address), 0, 0);
+    }
+    for (const instruction of instructionsOf(region.traces)) {
+      const others = (this.containing.get(instruction) ?? []).filter((other) => other !== region);
+      if (others.length > 0) this.containing.set(instruction, others);
+      else this.containing.delete(instruction);
+      if (instruction.target === 0) instruction.countdown = patience;
+    }
+  }
+}
+
+function instructionsOf(traces: readonly Trace[]): Set<PlacedInstruction> {
+  return new Set(traces.flatMap(({ slots }) => slots.map(({ instruction }) => instruction)));
+}

@@ -1,0 +1,75 @@
+// The generated code that every region shares.
+
+import { Reg } from "../../registers.ts";
+import { readData } from "./runtime-caches.ts";
+import { disarm, resume, time } from "./runtime-timing.ts";
+import { sortVictims } from "./runtime-victims.ts";
+import * as w from "./wasm.ts";
+import { type Code, get, int, Label, load, set, tee } from "./wasm.ts";
+import { Control, DIRECTORY_SLOTS, DIRECTORY_SPREAD, MAX_REGIONS, TRACE_BITS, type Workspace } from "./workspace.ts";
+
+/** Replays a path through the pipeline. `sibling`, if not 0, is the entry whose script went the other way at `step`. */
+export type Learn = (from: number, key: number, now: number, sibling: number, step: number) => number;
+
+export interface Runtime {
+  readonly table: WebAssembly.Table;
+  /** Runs translated code from `target` until the limit, a bail-out, or an address that has no translation. */
+  dispatch(target: number): void;
+  /** Brings the cache's stamps up to date from the armed entries, and disarms them. */
+  disarm(): void;
+  /** Finds or learns the entry that follows `previous`, runs its script, and keeps it in the successor `slot`. */
+  time(previous: number, key: number, slot: number, now: number): number;
+  /** `CodeMemory.lookUpData`, for a line that is not in the buffer. It returns the outcome plus 1. */
+  readData(line: number): number;
+}
+
+const enum Fn {
+  Learn,
+  Dispatch,
+  Disarm,
+  SortVictims,
+  Resume,
+}
+
+/** The code depends only on the heap's layout, which is the same for chips with the same size of SRAM. */
+const modules = new Map<number, WebAssembly.Module>();
+
+export function createRuntime(space: Workspace, memory: WebAssembly.Memory, learn: Learn): Runtime {
+  let module = modules.get(space.memo);
+  if (!module) {
+    const imports = [{ name: "learn", parameters: 5, returns: true }];
+    const calls = { learn: Fn.Learn, disarm: Fn.Disarm, sortVictims: Fn.SortVictims, resume: Fn.Resume };
+    const definitions = [
+      dispatch(space),
+      disarm(space),
+      sortVictims(space),
+      resume(space, calls),
+      time(space, calls),
+      readData(space),
+    ];
+    module = new WebAssembly.Module(w.assemble(imports, definitions, MAX_REGIONS));
+    modules.set(space.memo, module);
+  }
+  return new WebAssembly.Instance(module, { host: { memory, learn } }).exports as unknown as Runtime;
+}
+
+/** Sets `slot` to the offset in the directory for the address in local `pc`, and gives whether it is that address's. */
+export function inDirectory(space: Workspace, pc: number, slot: number): Code {
+  const spread = w.add(get(pc), w.shr(get(pc), int(DIRECTORY_SPREAD)));
+  const offset = w.and(w.shl(spread, int(2)), int(8 * (DIRECTORY_SLOTS - 1)));
+  // Bit 0 is set in the directory, so that an empty slot does not match address 0.
+  return w.eq(load(space.directory, tee(slot, offset)), w.or(get(pc), int(1)));
+}
+
+function dispatch(space: Workspace): w.Definition {
+  const [target, pc, slot] = [0, 1, 2];
+  const again = new Label();
+  const body = w.loop(
+    again,
+    w.callIndirect(Fn.Dispatch, w.shr(get(target), int(TRACE_BITS)), w.and(get(target), int((1 << TRACE_BITS) - 1))),
+    w.when(load(space.control + Control.Bailed), w.RETURN),
+    set(pc, load(space.registers + 4 * Reg.PC)),
+    w.when(inDirectory(space, pc, slot), [set(target, load(space.directory + 4, get(slot))), w.br(again)]),
+  );
+  return { name: "dispatch", parameters: 1, returns: false, locals: w.integers(2), body };
+}

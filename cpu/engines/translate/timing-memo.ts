@@ -1,0 +1,158 @@
+import type { Counters } from "../../../base/counters.ts";
+import type { CodeMemory } from "../../../memory/code-memory.ts";
+import { STAMP_SHIFT } from "../../../memory/line-cache.ts";
+import type { Pipeline } from "../../pipeline/pipeline.ts";
+import { setLimits } from "./limits.ts";
+import { PipelineStates } from "./pipeline-states.ts";
+import { record, StepKind } from "./recording.ts";
+import { after, outcomeOf, type Path } from "./trace.ts";
+import { Control, Entry, OUTCOME_BITS, Step, type Workspace } from "./workspace.ts";
+
+/** Generated code may learn a few more entries between being told to stop and stopping. */
+const RESERVE_BYTES = 1 << 16;
+const MAX_PATHS = 1 << (30 - OUTCOME_BITS);
+const MAX_STATES = 1 << 17;
+
+/**
+ * Remembers what the pipeline did. Its states are numbered, and each (state, path, outcomes, cache answers) is replayed
+ * through it once; after that, generated code only adds the cycles and follows a pointer.
+ */
+export class TimingMemo {
+  private paths: Path[] = [];
+  private journals: Int32Array[] = [];
+  /** Each state has an entry that leads nowhere but to it, for coming in from the interpreter. */
+  private doors: number[] = [];
+  private readonly states: PipelineStates;
+  private free: number = 0;
+
+  constructor(
+    private readonly space: Workspace,
+    private readonly pipeline: Pipeline,
+    private readonly code: CodeMemory,
+    private readonly counters: Counters,
+  ) {
+    this.states = new PipelineStates(pipeline);
+    this.clear();
+  }
+
+  /** When it is, nothing more may run until it has been cleared, with every translation. */
+  get full(): boolean {
+    const { length: paths } = this.paths;
+    return this.free > this.space.memoEnd - RESERVE_BYTES || this.states.count > MAX_STATES || paths > MAX_PATHS;
+  }
+
+  /** Entries must have been disarmed and their counts settled. */
+  clear(): void {
+    const { space } = this;
+    if (this.free !== 0) space.words.fill(0, space.buckets >> 2, space.armed >> 2);
+    space.write(space.control, Control.ArmedEnd, space.armed);
+    space.write(space.control, Control.CountedEnd, space.counted);
+    this.free = space.memo;
+    this.paths = [];
+    this.journals = [];
+    this.doors = [];
+    this.states.clear();
+  }
+
+  /** Paths are numbered from 1. So no key is zero, and the zeros at address 0 serve as an entry that never matches. */
+  addPath(path: Path): number {
+    return this.paths.push(path);
+  }
+
+  path(number: number): Path {
+    return this.paths[number - 1];
+  }
+
+  /** An entry whose state is the pipeline's, before the instruction at `pc`. */
+  enter(pc: number): number {
+    const state = this.states.current(pc);
+    while (this.doors.length <= state) this.doors.push(0);
+    this.doors[state] ||= this.allocateEntry(0, state);
+    return this.doors[state];
+  }
+
+  /** Puts the pipeline in the state that an entry leads to. */
+  leave(entry: number, now: number): void {
+    this.states.restore(this.space.read(entry, Entry.To), now);
+  }
+
+  /** Times and counts a path, as the interpreter would have. */
+  replay(path: Path, outcomes: number): void {
+    if (path.slots[0].delegated) this.pipeline.decode(path.slots[0].instruction);
+    for (let index = 0; index < path.length; index++) {
+      const { instruction } = path.slots[index];
+      const [outcome, reads] = outcomeOf(path, index, outcomes);
+      this.pipeline.decode(instruction);
+      this.pipeline.retire(instruction, outcome, reads);
+    }
+  }
+
+  learn(from: number, key: number, now: number, sibling: number, forkedAt: number): number {
+    const { space, pipeline, code, counters, states } = this;
+    const path = this.path(key >> OUTCOME_BITS);
+    const done = Array.from({ length: forkedAt / Step.Bytes }, (_, index) =>
+      space.read(stepOf(sibling, index), Step.Kind),
+    );
+    states.restore(from, now);
+    const { script, journal } = record(code, counters, () => this.replay(path, key & ((1 << OUTCOME_BITS) - 1)), done);
+    // Generated code counts this execution like any other.
+    counters.repeat(journal, -1);
+
+    const next = path.length === 0 ? path.slots[0].instruction.address : after(path.slots[path.length - 1].instruction);
+    const entry = this.allocateEntry(script.length, states.current(next));
+    space.write(entry, Entry.Key, key);
+    space.write(entry, Entry.From, from);
+    space.write(entry, Entry.Cycles, pipeline.now - now);
+    space.write(entry, Entry.Journal, this.journals.push(Int32Array.from(journal)) - 1);
+    for (const [index, { line, time, kind }] of script.entries()) {
+      const step = stepOf(entry, index);
+      const fork =
+        sibling !== 0 && index <= done.length ? space.read(stepOf(sibling, index), Step.Fork) : this.allocate(8);
+      space.write(step, Step.Line, line);
+      space.write(step, Step.Time, (time - now) << STAMP_SHIFT);
+      space.write(step, Step.Kind, kind);
+      space.write(step, Step.Fork, fork);
+      if (index >= done.length) space.write(fork, 4 * (kind & 1), entry);
+    }
+    if (sibling === 0) {
+      space.write(entry, Entry.NextInBucket, space.read(space.bucket(from, key), 0));
+      space.write(space.bucket(from, key), 0, entry);
+    }
+    if (this.full) setLimits(space, 0);
+    return entry;
+  }
+
+  /** Adds what the entries have counted to the profile. They must have been disarmed. */
+  settleCounts(): void {
+    const { space } = this;
+    const end = space.read(space.control, Control.CountedEnd);
+    for (let at = space.counted; at < end; at += 4) {
+      const entry = space.read(at, 0);
+      this.counters.repeat(this.journals[space.read(entry, Entry.Journal)], space.read(entry, Entry.Count));
+      space.write(entry, Entry.Count, 0);
+    }
+    space.write(space.control, Control.CountedEnd, space.counted);
+  }
+
+  private allocateEntry(steps: number, to: number): number {
+    const { space } = this;
+    this.free = (this.free + 31) & ~31;
+    const entry = this.allocate(Entry.Script + (steps + 1) * Step.Bytes);
+    space.write(entry, Entry.ArmedKey, -1);
+    space.write(entry, Entry.Seen, space.read(space.control, Control.Epoch) - 1);
+    space.write(entry, Entry.To, to);
+    space.write(stepOf(entry, steps), Step.Kind, StepKind.End);
+    return entry;
+  }
+
+  private allocate(bytes: number): number {
+    const address = this.free;
+    this.free += bytes;
+    this.space.words.fill(0, address >> 2, this.free >> 2);
+    return address;
+  }
+}
+
+function stepOf(entry: number, index: number): number {
+  return entry + Entry.Script + index * Step.Bytes;
+}

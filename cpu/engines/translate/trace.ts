@@ -1,0 +1,217 @@
+// A trace is a run of instructions with one way in. Its timing is looked up once, on whichever path leaves it.
+
+import { advanceIt, Op, SetsFlags } from "../../decode/instruction.ts";
+import { Outcome, READ_BITS } from "../../pipeline/outcome.ts";
+import { Trait, Unit } from "../../pipeline/timed-instruction.ts";
+import { Reg } from "../../registers.ts";
+import type { InstructionStore, PlacedInstruction } from "../instruction-store.ts";
+import { ENTRY_COST, limitClassOf, withInstruction } from "./limits.ts";
+import { OUTCOME_BITS } from "./workspace.ts";
+
+/** Every combination of outcomes is timed and kept apart, so a trace ends before it has many. */
+const ENOUGH_OUTCOME_BITS = 6;
+const MAX_FLASH_TRANSFERS = 4;
+const DELEGATED_CONTROL: readonly Op[] = [Op.Clrex, Op.Mrs, Op.Msr, Op.Cps];
+const DELEGATED_BITS = 2;
+
+/** One instruction of a trace, and where its outcomes lie among the trace's outcome bits. */
+export interface Slot {
+  readonly instruction: PlacedInstruction;
+  /** 0 outside an IT block. */
+  readonly itstate: number;
+  /** The bit that says whether condition `tested` held, or -1. Slots share one while the flags cannot have changed. */
+  readonly conditionBit: number;
+  readonly tested: number;
+  readonly setsConditionBit: boolean;
+  /** A field of `bits` bits at `shift`: how flash served its reads if `readsFlash`, else its extra cycles. */
+  readonly shift: number;
+  readonly bits: number;
+  readonly readsFlash: boolean;
+  /** The executor carries it out, and its field is `delegatedField`. Only the first of a trace can be. */
+  readonly delegated: boolean;
+}
+
+export interface Trace {
+  readonly address: number;
+  readonly slots: readonly Slot[];
+  /** Where execution goes after the last slot, unless that slot says otherwise. */
+  readonly next: number;
+  /** Which limit applies to it: see `limits.ts`. */
+  readonly limitClass: number;
+}
+
+/** The first `length` slots of a trace. If `leaves`, the last is a conditional branch that was taken. A path of no slots brings the first to the decode stage. */
+export interface Path {
+  readonly slots: readonly Slot[];
+  readonly length: number;
+  readonly leaves: boolean;
+}
+
+/** What a trace needs to know of the code around it. */
+export interface Surroundings {
+  readonly store: InstructionStore;
+  /** Roughly how often an instruction has run. */
+  heat(instruction: PlacedInstruction): number;
+  isHead(address: number): boolean;
+}
+
+export function writesPc({ traits, op }: PlacedInstruction): boolean {
+  return (traits & Trait.WritesPc) !== 0 && op !== Op.Isb;
+}
+
+export function isConditionalBranch({ instruction, itstate }: Slot): boolean {
+  return itstate === 0 ? testsForItself(instruction) : writesPc(instruction);
+}
+
+function testsForItself({ op }: PlacedInstruction): boolean {
+  return op === Op.BranchIf || op === Op.BranchIfZero || op === Op.BranchIfNonZero;
+}
+
+export function hasDirectTarget({ op }: PlacedInstruction): boolean {
+  return op >= Op.Branch && op <= Op.BranchIfNonZero;
+}
+
+export function after({ address, size }: PlacedInstruction): number {
+  return (address + size) | 0;
+}
+
+/** The outcome and the reads that the interpreter would have given the pipeline for one slot of a path. */
+export function outcomeOf(path: Path, index: number, outcomes: number): [outcome: number, reads: number] {
+  const slot = path.slots[index];
+  const leaves = path.leaves && index === path.length - 1;
+  let outcome = slot.itstate === 0 ? 0 : Outcome.InItBlock;
+  if (isConditionalBranch(slot)) {
+    if (slot.itstate === 0) outcome |= leaves ? Outcome.Taken : 0;
+    else if (!leaves) outcome |= Outcome.Skipped;
+  } else if (slot.itstate !== 0) {
+    const held = ((outcomes >> slot.conditionBit) & 1) === 1;
+    if (held !== (slot.tested === slot.itstate >> 4)) outcome |= Outcome.Skipped;
+  }
+  const field = (outcomes >> slot.shift) & ((1 << slot.bits) - 1);
+  if (slot.delegated && slot.instruction.unit === Unit.Transfer) return [field * Outcome.CodeBus, 0];
+  if (!slot.readsFlash) return [outcome | (field << Outcome.ExtraShift), 0];
+  return [outcome | (field === 0 ? 0 : Outcome.CodeBus), field];
+}
+
+/** The bus of a delegated transfer, or the extra cycle of any other instruction; or -1 if the outcome says more. */
+export function delegatedField({ unit }: PlacedInstruction, outcome: number): number {
+  if (unit !== Unit.Transfer) return outcome >> Outcome.ExtraShift;
+  return outcome & ~Outcome.Bus ? -1 : (outcome / Outcome.CodeBus) | 0;
+}
+
+/** An instruction, or an IT with its whole block; empty unless all of it has run before. */
+export function groupAt(
+  store: InstructionStore,
+  address: number,
+): { instruction: PlacedInstruction; itstate: number }[] {
+  const group = [];
+  let instruction = store.known(address);
+  let itstate = 0;
+  for (; instruction; instruction = store.known(after(instruction))) {
+    group.push({ instruction, itstate });
+    itstate = itstate === 0 && instruction.op === Op.It ? instruction.imm : advanceIt(itstate);
+    if (itstate === 0) return group;
+  }
+  return [];
+}
+
+/** The trace that starts at `address`. It has no slots if the first instruction is one for the interpreter. */
+export function traceFrom(address: number, around: Surroundings): Trace {
+  // A loop is worth having whole, even if it is also entered in the middle.
+  const whole = follow(address, { ...around, isHead: () => false });
+  return loopsToItself(whole) ? whole : follow(address, around);
+}
+
+/** Whether it is a loop that generated code runs by itself. */
+export function loopsToItself({ address, slots, next }: Trace): boolean {
+  if (slots.length === 0 || slots[0].delegated) return false;
+  return (
+    next === address || slots.some(({ instruction }) => hasDirectTarget(instruction) && instruction.imm === address)
+  );
+}
+
+function follow(address: number, around: Surroundings): Trace {
+  const slots: Slot[] = [];
+  let [next, bits, cost] = [address, 0, ENTRY_COST];
+  for (;;) {
+    const group = groupAt(around.store, next);
+    if (group.length === 0) break;
+    const delegated = !group.every(({ instruction, itstate }) => canTranslate(instruction, itstate));
+    if (delegated && (slots.length > 0 || !canDelegate(group[0].instruction))) break;
+    const [placed, bitsAfter] = placeOutcomes(group, bits, delegated);
+    const costAfter = placed.reduce((sum, slot) => withInstruction(sum, slot.instruction, slot.readsFlash), cost);
+    const enough = slots.length > 0 && bitsAfter > bits && bitsAfter > ENOUGH_OUTCOME_BITS;
+    if (enough || bitsAfter > OUTCOME_BITS || limitClassOf(costAfter) < 0) break;
+    slots.push(...placed);
+    bits = bitsAfter;
+    cost = costAfter;
+
+    const last = placed[placed.length - 1];
+    const { instruction } = last;
+    next = after(instruction);
+    if (isConditionalBranch(last)) {
+      const following = around.store.known(next);
+      const loops = hasDirectTarget(instruction) && instruction.imm === address;
+      if (loops || !following || 4 * around.heat(following) < around.heat(instruction)) break;
+    } else if (hasDirectTarget(instruction)) next = instruction.imm;
+    else if (writesPc(instruction)) break;
+    if (around.isHead(next) || slots.some((slot) => slot.instruction.address === next)) break;
+  }
+  return { address, slots, next, limitClass: limitClassOf(cost) };
+}
+
+function canTranslate(instruction: PlacedInstruction, itstate: number): boolean {
+  const { op } = instruction;
+  if (instruction.attention !== 0 || instruction.interpretOnly || instruction.unprivileged) return false;
+  if (op > Op.Isb || op === Op.LoadExclusive || op === Op.StoreExclusive) return false;
+  if (readsFlash(instruction) && instruction.cycles > MAX_FLASH_TRANSFERS) return false;
+  // The rest are UNPREDICTABLE uses of IT.
+  if (itstate === 0) return op !== Op.It || instruction.imm >> 4 < 14;
+  return op !== Op.It && !testsForItself(instruction) && !(writesPc(instruction) && advanceIt(itstate) !== 0);
+}
+
+function canDelegate(instruction: PlacedInstruction): boolean {
+  const { op, unit, attention } = instruction;
+  return attention === 0 && (unit === Unit.Transfer ? !writesPc(instruction) : DELEGATED_CONTROL.includes(op));
+}
+
+function readsFlash({ traits, seen, rn, rm, imm }: PlacedInstruction): boolean {
+  const literalInCode = rn === Reg.Zero && rm === Reg.Zero && imm >>> 29 === 0;
+  return (traits & Trait.Load) !== 0 && (literalInCode || (seen & Outcome.CodeBus) !== 0);
+}
+
+/** How many outcome bits an instruction needs, going by what the interpreter has seen it do. */
+export function fieldBits(instruction: PlacedInstruction): number {
+  const { op, unit, seen, cycles } = instruction;
+  if (readsFlash(instruction)) return READ_BITS * cycles;
+  if (unit === Unit.Transfer) return seen >> Outcome.ExtraShift === 0 ? 0 : 2;
+  return op === Op.Divide ? 4 : op === Op.MultiplyLong || op === Op.MultiplyAccumulateLong ? 3 : 0;
+}
+
+function placeOutcomes(
+  group: ReturnType<typeof groupAt>,
+  firstBit: number,
+  delegated: boolean,
+): [slots: Slot[], nextBit: number] {
+  let [bit, conditionBit, tested] = [firstBit, -1, 0];
+  const slots = group.map(({ instruction, itstate }): Slot => {
+    const setsConditionBit = itstate !== 0 && conditionBit < 0 && !writesPc(instruction);
+    if (setsConditionBit) [conditionBit, tested] = [bit++, itstate >> 4];
+    const bits = delegated ? DELEGATED_BITS : fieldBits(instruction);
+    const slot = {
+      instruction,
+      itstate,
+      conditionBit,
+      tested,
+      setsConditionBit,
+      shift: bit,
+      bits,
+      readsFlash: !delegated && readsFlash(instruction),
+      delegated,
+    };
+    bit += bits;
+    if (instruction.setsFlags === SetsFlags.Always) conditionBit = -1;
+    return slot;
+  });
+  return [slots, bit];
+}

@@ -1,0 +1,203 @@
+import type { Clock } from "../../../base/clock.ts";
+import { DataSide } from "../../../memory/code-memory.ts";
+import type { Heap } from "../../../memory/heap.ts";
+import type { Ram } from "../../../memory/ram.ts";
+import type { Watchpoints } from "../../execute/watchpoints.ts";
+import { divideExtra } from "../../pipeline/arithmetic.ts";
+import { Reg } from "../../registers.ts";
+import type { CoreParts } from "../core-parts.ts";
+import { type PlacedInstruction, REST } from "../instruction-store.ts";
+import { NO_COUNTDOWN } from "../interpreter.ts";
+import { Delegate, FINISHED } from "./delegate.ts";
+import { tabulateMultiplies } from "./emit-compute.ts";
+import { emitRegion } from "./emit-region.ts";
+import { limitOf, setLimits } from "./limits.ts";
+import { MpuGuard, type Permissions, UNGUARDED } from "./mpu-guard.ts";
+import { Regions } from "./regions.ts";
+import { createRuntime, type Runtime } from "./runtime.ts";
+import { TimingMemo } from "./timing-memo.ts";
+import { fieldBits } from "./trace.ts";
+import { Control, LATE, Workspace } from "./workspace.ts";
+
+/** After this many bail-outs in one period of cycles, an instruction is translated in another way, or not at all. */
+const MAX_BAILS = 24;
+const BAIL_PERIOD = 1 << 16;
+/** An entry's count is a 32-bit word. */
+const SETTLE_CYCLES = 1 << 30;
+
+/** Runs hot code as WebAssembly. It stops short of every event, and leaves all that is rare to the interpreter. */
+export class Translator {
+  private readonly clock: Clock;
+  private readonly space: Workspace;
+  private readonly memo: TimingMemo;
+  private readonly regions: Regions;
+  private readonly guard: MpuGuard;
+  private readonly delegate: Delegate["execute"];
+  /** Made when it is first needed; null if the host refuses it. */
+  private runtime: Runtime | null | undefined = undefined;
+  private guarded: boolean = false;
+  /** The permissions under which every region is known to be executable. */
+  private cleared: Permissions = UNGUARDED;
+  private refused: Permissions | undefined = undefined;
+  private settledAt: number = 0;
+
+  constructor(
+    private readonly parts: CoreParts,
+    private readonly memory: WebAssembly.Memory,
+    heap: Heap,
+    ram: Ram,
+    private readonly watchpoints: Watchpoints,
+    private readonly hotness: number,
+  ) {
+    const { r, code, store, pipeline, counters, system } = parts;
+    this.clock = parts.context.clock;
+    this.space = new Workspace(heap, r, ram, code);
+    this.memo = new TimingMemo(this.space, pipeline, code, counters);
+    this.regions = new Regions(this.space, store, hotness);
+    this.guard = new MpuGuard(this.space, system);
+    const delegate = new Delegate(parts, this.memo);
+    this.delegate = (path, entry, now) => delegate.execute(path, entry, now);
+    store.countdown = hotness;
+    store.onDropped = (instruction) => {
+      this.regions.dropContaining(instruction);
+      this.clock.alert();
+    };
+    code.instructionCache.settle = () => this.disarm();
+    counters.settle = () => this.settleCounts();
+  }
+
+  /** Runs generated code from this instruction if it can, and returns whether it did. */
+  enter(instruction: PlacedInstruction): boolean {
+    const { clock, space } = this;
+    const { r, code, system, pipeline } = this.parts;
+    if (code.busy && (instruction.cell >= 0 || pipeline.fetch.blocked)) return false;
+    if (this.isLate(instruction) || r[Reg.ITSTATE] !== 0 || this.watchpoints.watchesReads) return false;
+    const permissions = system.mpuActive ? this.guard.permissions() : UNGUARDED;
+    if (this.memo.full || (permissions !== UNGUARDED && !this.guarded)) this.startAfresh(permissions);
+    if (instruction.target === 0 && (!this.translate(instruction) || this.isLate(instruction))) return false;
+    if (permissions !== this.cleared && !this.mayExecute(permissions)) return false;
+
+    const { control } = space;
+    const readsFlash = permissions.readsFlash && !code.busy;
+    setLimits(space, clock.dueTick);
+    space.write(control, Control.LoadMarks, permissions.loadMarks);
+    space.write(control, Control.StoreMarks, permissions.storeMarks);
+    space.write(control, Control.FlashBytes, readsFlash ? code.dataSide[DataSide.DirectBytes] : 0);
+    space.write(control, Control.TrapsUnaligned, system.trapsUnaligned ? 1 : 0);
+    return this.run(instruction);
+  }
+
+  private isLate({ limitClass }: PlacedInstruction): boolean {
+    return this.clock.tick >= limitOf(this.space, limitClass, this.clock.dueTick);
+  }
+
+  private run(head: PlacedInstruction): boolean {
+    const { clock, space, memo } = this;
+    const { r, pipeline, store } = this.parts;
+    const { control } = space;
+    if (Math.abs(clock.cycles - this.settledAt) > SETTLE_CYCLES) this.settleCounts();
+    const { tick: began, dueTick } = clock;
+    const door = memo.enter(head.address);
+    space.write(control, Control.Entry, door);
+    space.write(control, Control.Now, pipeline.now);
+    space.write(control, Control.Bailed, 0);
+    this.runtime?.dispatch(head.target);
+
+    const bailed = space.read(control, Control.Bailed);
+    const entry = space.read(control, Control.Entry);
+    if (bailed !== FINISHED) memo.leave(entry, space.read(control, Control.Now));
+    const stoppedShort = bailed > 0;
+    const ran = !stoppedShort || this.finishBailOut(bailed) || entry !== door;
+    clock.tick = pipeline.now;
+    if (bailed === LATE || clock.tick >= dueTick) return ran;
+
+    if (!stoppedShort) this.noteArrival(store.known(r[Reg.PC]));
+    if (this.hotness > 1) head.review(clock.tick - began);
+    return ran;
+  }
+
+  /** Times the instructions that ran before the one that bailed out. Returns whether there were any. */
+  private finishBailOut(number: number): boolean {
+    const { r } = this.parts;
+    const path = this.memo.path(number);
+    const { instruction, itstate, bits } = path.slots[path.length];
+    this.memo.replay(path, this.space.read(this.space.control, Control.Outcomes));
+    r[Reg.PC] = instruction.address;
+    r[Reg.ITSTATE] = itstate;
+    const period = (this.clock.cycles / BAIL_PERIOD) | 0;
+    instruction.bails = instruction.bailedAt === period ? instruction.bails + 1 : 1;
+    instruction.bailedAt = period;
+    if (instruction.bails >= MAX_BAILS) {
+      instruction.bails = 0;
+      instruction.interpretOnly = fieldBits(instruction) === bits;
+      this.regions.dropContaining(instruction, Math.min(this.hotness, 4));
+    }
+    return path.length > 0;
+  }
+
+  /** Generated code came to an instruction that is no head. If it keeps doing so, that becomes one. */
+  private noteArrival(instruction: PlacedInstruction | undefined): void {
+    if (instruction?.attention !== 0) return;
+    if (instruction.target !== 0) this.regions.publish(instruction);
+    else if (instruction.translated) instruction.countdown = Math.min(instruction.countdown, this.hotness >> 2);
+  }
+
+  private translate(root: PlacedInstruction): boolean {
+    if (this.regions.full) this.startAfresh(UNGUARDED);
+    const { space, memory, guarded } = this;
+    const runtime = this.runtime === undefined ? this.createRuntime() : this.runtime;
+    const region = runtime ? this.regions.grow(root) : undefined;
+    if (!runtime || !region) {
+      root.countdown = runtime ? REST : NO_COUNTDOWN;
+      return false;
+    }
+    const bytes = emitRegion({ space, guarded, ...region, addPath: (path) => this.memo.addPath(path) });
+    const host = { memory, time: runtime.time, readData: runtime.readData, divideExtra, delegate: this.delegate };
+    runtime.table.set(region.number, new WebAssembly.Instance(new WebAssembly.Module(bytes), { host }).exports.run);
+    this.cleared = UNGUARDED;
+    return true;
+  }
+
+  private createRuntime(): Runtime | null {
+    tabulateMultiplies(this.space.multiplyExtras);
+    try {
+      this.runtime = createRuntime(this.space, this.memory, (...replay) => this.memo.learn(...replay));
+    } catch {
+      // The host forbids code generation, or its processor lacks the vector instructions.
+      this.runtime = null;
+    }
+    return this.runtime;
+  }
+
+  private mayExecute(permissions: Permissions): boolean {
+    if (
+      permissions === this.refused ||
+      permissions.executeNever.some(([start, end]) => this.regions.overlaps(start, end))
+    ) {
+      this.refused = permissions;
+      return false;
+    }
+    if (permissions !== UNGUARDED) this.cleared = permissions;
+    return true;
+  }
+
+  private startAfresh(permissions: Permissions): void {
+    this.settleCounts();
+    this.regions.dropAll();
+    this.memo.clear();
+    this.guarded ||= permissions !== UNGUARDED;
+  }
+
+  private disarm(): void {
+    const { space } = this;
+    space.write(space.control, Control.Epoch, space.read(space.control, Control.Epoch) + 1);
+    space.write(space.control, Control.Victims, 0);
+    if (space.read(space.control, Control.ArmedEnd) !== space.armed) this.runtime?.disarm();
+  }
+
+  private settleCounts(): void {
+    this.disarm();
+    this.memo.settleCounts();
+    this.settledAt = this.clock.cycles;
+  }
+}

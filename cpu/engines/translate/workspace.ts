@@ -1,0 +1,145 @@
+// Where the translator's tables lie in the heap. JavaScript and generated code both work on them.
+
+import type { CodeMemory } from "../../../memory/code-memory.ts";
+import type { Heap } from "../../../memory/heap.ts";
+import type { Ram } from "../../../memory/ram.ts";
+
+/** Byte offsets of the words through which generated code and its caller talk. */
+export const enum Control {
+  /** The tick at the last trace boundary. */
+  Now = 0,
+  /** The timing entry of the last path, which names the pipeline's state. */
+  Entry = 8,
+  /** 0, `FINISHED`, `LATE`, or the number of the path that ends just before an instruction that generated code could not finish. */
+  Bailed = 12,
+  /** The outcome bits that had been gathered by then. */
+  Outcomes = 16,
+  /** Rises whenever the instruction cache's set of lines changes. */
+  Epoch = 20,
+  /** The ends of the two lists of entries. */
+  ArmedEnd = 24,
+  CountedEnd = 28,
+  /** The SRAM marks that stop a load, and a store. */
+  LoadMarks = 32,
+  StoreMarks = 36,
+  /** How many bytes of flash may be read. */
+  FlashBytes = 40,
+  TrapsUnaligned = 44,
+  /** How many bytes of `victims` are still to be tried. */
+  Victims = 48,
+  /** For each class of trace, the tick from which none may start. */
+  Limits = 52,
+}
+
+/** In place of a path's number: generated code stopped before a trace whose limit had come. */
+export const LATE = -2;
+
+/**
+ * Byte offsets in a timing entry: what the pipeline did for one path, from one state, with one set of outcomes and of
+ * answers from the instruction cache.
+ */
+export const enum Entry {
+  /** `Key` while the cache is known to give the same answers, else -1. Then the script need not run. */
+  ArmedKey = 0,
+  Cycles = 4,
+  /** Executions not yet added to the profile. */
+  Count = 8,
+  /** The tick at which it last began. */
+  Began = 12,
+  Key = 16,
+  /** The epoch in which its script last ran. */
+  Seen = 20,
+  From = 24,
+  To = 28,
+  /** The entries that followed it lately. */
+  Successors = 32,
+  NextInBucket = 96,
+  /** Its index among the journals of counts. */
+  Journal = 100,
+  Script = 112,
+}
+
+export const SUCCESSORS = 16;
+
+/** Byte offsets in a step of a script: one question put to the instruction cache's tags, or one fill. */
+export const enum Step {
+  Line = 0,
+  /** Its tick from the path's beginning, shifted as in a stamp. */
+  Time = 4,
+  /** A `StepKind`. */
+  Kind = 8,
+  /** Points to two entries, by the answer, whose scripts are the same as this one up to here. */
+  Fork = 12,
+  Bytes = 16,
+}
+
+/** A key is a path's number above its outcome bits. */
+export const OUTCOME_BITS = 12;
+
+export const MAX_REGIONS = 4096;
+/** A target is a region's number above the number of one of its traces. */
+export const TRACE_BITS = 12;
+
+export const BUCKET_BITS = 16;
+export const HASH_MULTIPLIER = 0x9e3779b1;
+/** The directory has an address and a target in each slot, and no two flash addresses share one. */
+export const DIRECTORY_SLOTS = 1 << 20;
+export const DIRECTORY_SPREAD = 10;
+
+const MEMO_BYTES = 24 << 20;
+/** Each list has room for every entry. */
+const LIST_WORDS = MEMO_BYTES / 128;
+
+export class Workspace {
+  /** The whole heap. Index it with an address divided by four. */
+  readonly words: Int32Array;
+  readonly control: number;
+  readonly registers: number;
+  readonly directory: number;
+  readonly buckets: number;
+  readonly armed: number;
+  readonly counted: number;
+  /** The instruction cache's stamps when they were last sorted, newest first. */
+  readonly victims: number;
+  /** What the long multiplies add, by form and by the class of each operand. */
+  readonly multiplyExtras: Uint8Array;
+  readonly memo: number;
+  readonly memoEnd: number;
+
+  constructor(
+    heap: Heap,
+    r: Int32Array,
+    readonly ram: Ram,
+    readonly code: CodeMemory,
+  ) {
+    this.words = new Int32Array(heap.buffer);
+    this.control = heap.words(32).byteOffset;
+    this.registers = r.byteOffset;
+    this.directory = heap.words(2 * DIRECTORY_SLOTS).byteOffset;
+    this.buckets = heap.words(1 << BUCKET_BITS).byteOffset;
+    this.armed = heap.words(LIST_WORDS).byteOffset;
+    this.counted = heap.words(LIST_WORDS).byteOffset;
+    this.victims = heap.words(code.instructionCache.ways).byteOffset;
+    this.multiplyExtras = heap.bytes(256);
+    this.memo = heap.bytes(MEMO_BYTES).byteOffset;
+    this.memoEnd = this.memo + MEMO_BYTES;
+  }
+
+  read(base: number, offset: number): number {
+    return this.words[(base + offset) >> 2];
+  }
+
+  write(base: number, offset: number, value: number): void {
+    this.words[(base + offset) >> 2] = value;
+  }
+
+  directorySlot(address: number): number {
+    return this.directory + 8 * (((address + (address >>> DIRECTORY_SPREAD)) >> 1) & (DIRECTORY_SLOTS - 1));
+  }
+
+  bucket(state: number, key: number): number {
+    return (
+      this.buckets + 4 * (Math.imul(Math.imul(state, HASH_MULTIPLIER) ^ key, HASH_MULTIPLIER) >>> (32 - BUCKET_BITS))
+    );
+  }
+}

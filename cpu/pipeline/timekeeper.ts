@@ -1,0 +1,141 @@
+import { type Clock, TICK_HORIZON } from "../../base/clock.ts";
+import { Counter, type Counters, type Tally } from "../../base/counters.ts";
+import type { Bus } from "../../memory/bus.ts";
+import { BLOCKED, type CodeMemory } from "../../memory/code-memory.ts";
+import type { ChipContext } from "../../memory/device.ts";
+import { RAM_BASE } from "../../memory/ram.ts";
+import { Reg } from "../registers.ts";
+import type { ExceptionTiming } from "../system-port.ts";
+import { FIRST_TICK, type Pipeline, REFILL, TIMING_WORDS } from "./pipeline.ts";
+import { PIPELINE_RULES } from "./rules.ts";
+import type { TimedInstruction } from "./timed-instruction.ts";
+
+/** The vector's address goes out this long before the handler would start, and the handler's own as it arrives. */
+const VECTOR_LEAD = 9;
+
+/** Keeps the pipeline, the clock and the profile in step: over instructions, stalls, sleep and exceptions. */
+export class Timekeeper implements ExceptionTiming {
+  private readonly clock: Clock;
+  /** Cycles that have passed, and are not yet counted at any address. */
+  private uncharged: number = 0;
+  private readonly codeIsBusy: () => boolean = () => this.code.busy;
+
+  constructor(
+    { clock, state }: ChipContext,
+    private readonly r: Int32Array,
+    private readonly bus: Bus,
+    private readonly code: CodeMemory,
+    private readonly pipeline: Pipeline,
+    private readonly counters: Counters,
+  ) {
+    this.clock = clock;
+    clock.rebase(clock.tick - FIRST_TICK);
+    state.add({
+      save: () => ({ timing: this.saveTiming(), now: pipeline.now }),
+      restore: ({ timing, now }) => pipeline.load(timing, 0, now),
+    });
+  }
+
+  enterException(tailChained: boolean): void {
+    const cycles = tailChained ? PIPELINE_RULES.tailChain : PIPELINE_RULES.exceptionEntry;
+    this.restart(cycles, this.pipeline.now + Math.max(cycles - VECTOR_LEAD, 0));
+  }
+
+  fetchAfterStacking(handler: number): void {
+    if (handler >= RAM_BASE) this.restartOnSystemBus(PIPELINE_RULES.entryToSystemBus);
+  }
+
+  leaveException(returnAddress: number): void {
+    const { exceptionReturn, returnToSystemBus } = PIPELINE_RULES;
+    if (returnAddress >= RAM_BASE) this.restartOnSystemBus(exceptionReturn + returnToSystemBus);
+    // The return address is unstacked first, so its fetch overlaps the rest of the frame.
+    else this.restart(exceptionReturn, this.pipeline.now + 3);
+  }
+
+  fetchVector(address: number): number {
+    const { code } = this;
+    const cell = code.locate(this.bus.resolve(address));
+    if (cell < 0) return this.bus.read(address, 4, "core");
+    while (this.pipeline.fetch.fetchAside(code.addressOf(cell), cell) === BLOCKED)
+      this.clock.stallWhile(this.codeIsBusy);
+    return (code.instructionAt(cell) | (code.instructionAt(cell + 2) << 16)) >>> 0;
+  }
+
+  tally(tally: Tally): number {
+    return this.counters.tally(tally);
+  }
+
+  /** Times and counts the decoded instruction, which has been executed. */
+  retire(instruction: TimedInstruction, outcome: number, reads: number): void {
+    const { clock, pipeline } = this;
+    pipeline.retire(instruction, outcome, reads);
+    clock.tick = pipeline.now;
+    if (clock.stalledCycles !== 0) this.chargeStalls(instruction.address);
+  }
+
+  /** Stalls the instruction at `pc` until flash is free. */
+  awaitCode(pc: number): void {
+    this.clock.stallWhile(this.codeIsBusy);
+    this.chargeStalls(pc);
+  }
+
+  /** Empties the pipeline, after PC has been set by anything but an instruction. */
+  flush(): void {
+    const { clock, pipeline } = this;
+    const ahead = Math.max(clock.tick - pipeline.now, 0);
+    this.restart(ahead, pipeline.now + ahead);
+    clock.alert();
+  }
+
+  /** Lets time run to the next event with the core stopped. Returns the cycles that passed, or -1 if there is no event. */
+  sleep(): number {
+    const before = this.clock.cycles;
+    if (!this.clock.advance()) return -1;
+    const cycles = this.clock.cycles - before;
+    this.uncharged += cycles;
+    return cycles;
+  }
+
+  /** Counts at `pc` what has passed since the last instruction. */
+  charge(pc: number = this.r[Reg.PC]): void {
+    this.chargeStalls(pc);
+    if (this.uncharged === 0) return;
+    this.counters.add(this.counters.site(pc) + Counter.Cycles, this.uncharged);
+    this.uncharged = 0;
+  }
+
+  chargeStalls(pc: number): void {
+    const { clock, counters } = this;
+    if (clock.stalledCycles === 0) return;
+    const site = counters.site(pc);
+    counters.add(site + Counter.Cycles, clock.stalledCycles);
+    counters.add(site + Counter.BusyStalls, clock.stalledCycles);
+    clock.stalledCycles = 0;
+  }
+
+  /** Moves every tick back before any can outgrow a small integer or a cache's stamp. */
+  rebaseIfDue(): void {
+    const { clock, pipeline } = this;
+    if (clock.tick < TICK_HORIZON / 2) return;
+    this.code.rebase();
+    clock.rebase(pipeline.now - FIRST_TICK);
+    pipeline.load(this.saveTiming(), 0, FIRST_TICK);
+  }
+
+  private restart(cycles: number, fetchAt: number): void {
+    this.pipeline.restart(cycles, fetchAt);
+    this.clock.tick = this.pipeline.now;
+    this.uncharged += cycles;
+  }
+
+  /** The first fetch goes out just in time, so the queue starts empty. */
+  private restartOnSystemBus(cycles: number): void {
+    this.restart(cycles, this.pipeline.now + cycles - REFILL - PIPELINE_RULES.systemFetchWaits);
+  }
+
+  private saveTiming(): Int32Array {
+    const timing = new Int32Array(TIMING_WORDS);
+    this.pipeline.save(timing, 0, this.r[Reg.PC]);
+    return timing;
+  }
+}

@@ -1,0 +1,87 @@
+// The requests that read and write registers, memory and flash.
+
+import type { Machine } from "../../machine/machine.ts";
+import { eraseFlash, programFlash } from "./flash.ts";
+import { memoryCrc, memoryMap, readMemory, writeMemory } from "./memory.ts";
+import { fromBinary, fromHex, MAX_PACKET_BYTES, Refusal, toHex } from "./packets.ts";
+import { type DebugRegister, REGISTERS, TARGET_DESCRIPTION } from "./registers.ts";
+import { acknowledged, NUMBER, numberOf, type Request, request } from "./request.ts";
+
+const RANGE = `${NUMBER},${NUMBER}`;
+
+export function dataRequests(machine: Machine): Request[] {
+  const { core } = machine;
+  const read = (register: DebugRegister): string => toHex(new Uint8Array(Uint32Array.of(register.read(core)).buffer));
+  const write = (registers: readonly DebugRegister[], digits: string): void => {
+    const values = fromHex(digits);
+    if (values.length !== 4 * registers.length) throw new Refusal("each register takes four bytes");
+    // Only changes count: SP is here twice, and a write to PC empties the pipeline.
+    const changes = registers
+      .map((register, index) => ({ register, value: values.readUInt32LE(4 * index) }))
+      .filter(({ register, value }) => register.read(core) !== value);
+    for (const { register, value } of changes) register.write(core, value);
+  };
+  const store = (decode: (data: string) => Uint8Array): Request["answer"] =>
+    acknowledged((address, length, data) => {
+      const bytes = decode(data);
+      if (bytes.length !== numberOf(length)) throw new Refusal("the packet's data does not have its stated length");
+      writeMemory(machine, numberOf(address), bytes);
+    });
+
+  return [
+    request("g", "", () => REGISTERS.map(read).join("")),
+    request(
+      "G",
+      "(.*)",
+      acknowledged((digits) => write(REGISTERS, digits)),
+    ),
+    request("p", NUMBER, (number) => read(registerOf(number))),
+    request(
+      "P",
+      `${NUMBER}=(.*)`,
+      acknowledged((number, digits) => write([registerOf(number)], digits)),
+    ),
+    request("m", RANGE, (address, length) =>
+      toHex(readMemory(machine, numberOf(address), Math.min(numberOf(length), MAX_PACKET_BYTES / 2))),
+    ),
+    request("M", `${RANGE}:(.*)`, store(fromHex)),
+    request("X", `${RANGE}:(.*)`, store(fromBinary)),
+    request(
+      "qCRC:",
+      RANGE,
+      (address, length) => `C${memoryCrc(machine, numberOf(address), numberOf(length)).toString(16)}`,
+    ),
+    request("qXfer:features:read:", `target\\.xml:${RANGE}`, (offset, length) =>
+      page(TARGET_DESCRIPTION, offset, length),
+    ),
+    request("qXfer:memory-map:read:", `:${RANGE}`, (offset, length) => page(memoryMap(machine), offset, length)),
+    request(
+      "vFlashErase:",
+      RANGE,
+      acknowledged((address, length) => eraseFlash(machine, numberOf(address), numberOf(length))),
+    ),
+    request(
+      "vFlashWrite:",
+      `${NUMBER}:(.*)`,
+      acknowledged((address, data) => programFlash(machine, numberOf(address), fromBinary(data))),
+    ),
+    // GDB sets only PC after a load. The reset gives the new program its stack pointer, and empties the caches.
+    request(
+      "vFlashDone",
+      "",
+      acknowledged(() => machine.power.reset()),
+    ),
+  ];
+}
+
+function registerOf(number: string): DebugRegister {
+  const register = REGISTERS[numberOf(number)];
+  if (!register) throw new Refusal(`there is no register ${numberOf(number)}`);
+  return register;
+}
+
+/** `l` marks the last piece of a document, and `m` any other. */
+function page(document: string, offset: string, length: string): string {
+  const end = numberOf(offset) + numberOf(length);
+  return (end >= document.length ? "l" : "m") + document.slice(numberOf(offset), end);
+}

@@ -1,0 +1,32 @@
+// Erasing and programming for GDB's `load`.
+
+import { hex } from "../../base/format.ts";
+import { contains, OTP } from "../../flash/geometry.ts";
+import type { Machine } from "../../machine/machine.ts";
+import { readMemory } from "./memory.ts";
+import { Refusal } from "./packets.ts";
+
+/** The chip is reset first, as a probe does it, so that firmware cannot have left the controller locked up. */
+export function eraseFlash(machine: Machine, address: number, length: number): void {
+  const { flash } = machine;
+  const end = address + length;
+  // GDB erases all that it is about to write, and OTP is written without.
+  if (contains(OTP, address) && contains(OTP, end - 1)) return;
+  const sectors = flash.sectors.filter((sector) => sector.address >= address && sector.address + sector.bytes <= end);
+  if (sectors.reduce((total, { bytes }) => total + bytes, 0) !== length) {
+    throw new Refusal(`${hex(address)}-${hex(end - 1)} is not a run of whole sectors`);
+  }
+  machine.power.reset();
+  for (const { index } of sectors) demandSuccess(flash.programmer.erase(index));
+}
+
+export function programFlash(machine: Machine, address: number, bytes: Uint8Array): void {
+  demandSuccess(machine.flash.programmer.program(address, bytes));
+  const held = readMemory(machine, address, bytes.length);
+  const wrong = bytes.findIndex((byte, index) => byte !== held[index]);
+  if (wrong >= 0) throw new Refusal(`${hex(address + wrong)} does not hold what was programmed`);
+}
+
+export function demandSuccess(refusal: string | undefined): void {
+  if (refusal !== undefined) throw new Refusal(refusal);
+}

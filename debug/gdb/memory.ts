@@ -1,0 +1,74 @@
+// The address map as a debugger sees it.
+
+import { readBytes, writeBytes } from "../../base/bytes.ts";
+import { hex } from "../../base/format.ts";
+import { type Area, contains, OTP, SYSTEM_MEMORY } from "../../flash/geometry.ts";
+import type { Machine } from "../../machine/machine.ts";
+import { eachTransfer } from "../../machine/transfers.ts";
+import { BusError } from "../../memory/device.ts";
+import { RAM_BASE } from "../../memory/ram.ts";
+import { BACKUP_SRAM_BYTES } from "../../peripherals/backup-sram.ts";
+import { shiftCrc } from "../../peripherals/crc.ts";
+import { BKPSRAM } from "../../peripherals/wiring/address-map.ts";
+import { Refusal } from "./packets.ts";
+
+const BACKUP_SRAM: Area = { address: BKPSRAM.base, bytes: BACKUP_SRAM_BYTES };
+const ADDRESS_SPACE = 2 ** 32;
+const MAX_CRC_BYTES = 0x100000;
+
+/** Disturbs no cache, count or peripheral. Gives fewer bytes than asked for if it meets one that it cannot read. */
+export function readMemory({ bus, flash }: Machine, address: number, length: number): Uint8Array {
+  const bytes = new Uint8Array(length);
+  let done = 0;
+  try {
+    eachTransfer(address, length, (_, size) => {
+      const resolved = bus.resolve(address + done);
+      if (flash.refusesRead(resolved) || (flash.shut && contains(BACKUP_SRAM, resolved))) {
+        throw new BusError(`read protection has shut ${hex(address + done)} until the next power-on`);
+      }
+      writeBytes(bytes, done, size, bus.peek(address + done, size));
+      done += size;
+    });
+  } catch (error) {
+    if (!(error instanceof BusError) || done === 0) throw error;
+  }
+  return bytes.subarray(0, done);
+}
+
+/** Ordinary stores, with their effects. Those to flash are judged by its controller, like the core's. */
+export function writeMemory({ bus }: Machine, address: number, bytes: Uint8Array): void {
+  eachTransfer(address, bytes.length, (done, size) => {
+    const [at, value] = [address + done, readBytes(bytes, done, size)];
+    bus.write(at, size, value, "debugger");
+    if (bus.resolve(at) < RAM_BASE && bus.peek(at, size) !== value) {
+      throw new Refusal(`flash did not take the store to ${hex(at)}: use "load" to program it`);
+    }
+  });
+}
+
+/** For `compare-sections`: CRC-32/MPEG-2. */
+export function memoryCrc(machine: Machine, address: number, length: number): number {
+  const bytes = readMemory(machine, address, Math.min(length, MAX_CRC_BYTES));
+  if (bytes.length < length) throw new Refusal(`${hex(address + bytes.length)} cannot be read`);
+  let crc = -1;
+  for (const byte of bytes) crc = shiftCrc(crc ^ (byte << 24), 8);
+  return crc >>> 0;
+}
+
+/** GDB refuses what the map leaves out, so all that is not flash or ROM is called RAM, and the bus decides. */
+export function memoryMap({ flash }: Machine): string {
+  const region = (type: string, start: number, end: number, content: string = ""): string =>
+    `<memory type="${type}" start="0x${start.toString(16)}" length="0x${(end - start).toString(16)}">${content}</memory>`;
+  const blocks = ({ address, bytes }: Area, size: number): string =>
+    region("flash", address, address + bytes, `<property name="blocksize">0x${size.toString(16)}</property>`);
+  const regions = [
+    region("ram", 0, flash.main.address),
+    ...flash.sectors.map((sector) => blocks(sector, sector.bytes)),
+    region("ram", flash.main.address + flash.main.bytes, SYSTEM_MEMORY.address),
+    region("rom", SYSTEM_MEMORY.address, OTP.address),
+    blocks(OTP, 1),
+    region("rom", OTP.address + OTP.bytes, RAM_BASE),
+    region("ram", RAM_BASE, ADDRESS_SPACE),
+  ];
+  return `<?xml version="1.0"?>\n<memory-map>\n${regions.join("\n")}\n</memory-map>`;
+}

@@ -1,0 +1,60 @@
+// Where the core can leave a range of code, found by following its branches.
+import { decode } from "../../cpu/decode/decode.ts";
+import { Instruction, Op, sizeOf } from "../../cpu/decode/instruction.ts";
+import { Reg } from "../../cpu/registers.ts";
+import type { Bus } from "../../memory/bus.ts";
+import { BusError } from "../../memory/device.ts";
+
+/** The addresses from `start` up to, but not including, `end`. */
+export interface CodeRange {
+  readonly start: number;
+  readonly end: number;
+}
+
+/** Far more than a line of source has. */
+const MAX_INSTRUCTIONS = 1024;
+
+const DIRECT_BRANCHES = [Op.Branch, Op.BranchIf, Op.BranchLink, Op.BranchIfZero, Op.BranchIfNonZero];
+const UNFORESEEABLE = [
+  ...[Op.BranchExchange, Op.BranchLinkExchange, Op.MovePc, Op.AddPc, Op.TableBranch],
+  ...[Op.Svc, Op.Msr, Op.Undefined],
+];
+
+/**
+ * The core, going on from `from`, reaches one of these addresses before it leaves the range or changes SP. Each is
+ * outside the range, or holds an instruction that has to be stepped by itself. That may be the one at `from`.
+ */
+export function rangeExits(bus: Bus, { start, end }: CodeRange, from: number): number[] {
+  const exits: number[] = [];
+  const reached = new Set([from]);
+  for (const address of reached) {
+    const inside = address >= start && address < end && reached.size < MAX_INSTRUCTIONS;
+    const instruction = inside ? instructionAt(bus, address) : undefined;
+    if (!instruction || UNFORESEEABLE.includes(instruction.op) || loadsPcOrMovesSp(instruction)) exits.push(address);
+    else {
+      // Inside an IT block any branch is conditional.
+      reached.add(address + instruction.size);
+      if (DIRECT_BRANCHES.includes(instruction.op)) reached.add(instruction.imm >>> 0);
+    }
+  }
+  return exits;
+}
+
+function loadsPcOrMovesSp({ op, rd, rn, list, writesBack }: Instruction): boolean {
+  const popsPc = op === Op.LoadMultiple && (list & (1 << Reg.PC)) !== 0;
+  return popsPc || rd === Reg.PC || rd === Reg.SP || (rn === Reg.SP && writesBack);
+}
+
+function instructionAt(bus: Bus, address: number): Instruction | undefined {
+  try {
+    const first = bus.peek(address, 2);
+    const size = sizeOf(first);
+    const bits = size === 2 ? first : (first << 16) | bus.peek(address + 2, 2);
+    const instruction = new Instruction(address | 0, size, bits);
+    decode(instruction);
+    return instruction;
+  } catch (error) {
+    if (!(error instanceof BusError)) throw error;
+    return undefined;
+  }
+}

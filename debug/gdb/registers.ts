@@ -1,0 +1,84 @@
+import type { Core } from "../../cpu/core.ts";
+import { Reg } from "../../cpu/registers.ts";
+import { Sysm } from "../../cpu/system/special-registers.ts";
+
+export interface DebugRegister {
+  readonly name: string;
+  readonly type: "uint32" | "data_ptr" | "code_ptr";
+  read(core: Core): number;
+  write(core: Core, value: number): void;
+}
+
+const PROFILE: readonly DebugRegister[] = [
+  ...Array.from({ length: Reg.SP }, (_, index) => general(`r${index}`, index)),
+  {
+    ...general("sp", Reg.SP),
+    type: "data_ptr",
+    write: ({ registers }, value) => {
+      registers.r[Reg.SP] = value & ~3;
+    },
+  },
+  general("lr", Reg.LR),
+  { ...general("pc", Reg.PC), type: "code_ptr", write: moveTo },
+  {
+    name: "xpsr",
+    type: "uint32",
+    read: ({ system }) => system.xpsr,
+    write: ({ system }, value) => {
+      system.xpsr = value;
+    },
+  },
+];
+
+const SYSTEM: readonly DebugRegister[] = [
+  { ...special("msp", Sysm.MSP), type: "data_ptr" },
+  { ...special("psp", Sysm.PSP), type: "data_ptr" },
+  special("primask", Sysm.PRIMASK),
+  special("basepri", Sysm.BASEPRI),
+  special("faultmask", Sysm.FAULTMASK),
+  special("control", Sysm.CONTROL),
+];
+
+/** By GDB's number. */
+export const REGISTERS: readonly DebugRegister[] = [...PROFILE, ...SYSTEM];
+
+/** Without the `osabi`, a GDB that was built for Linux steps by planting breakpoints, and misses exceptions. */
+export const TARGET_DESCRIPTION = `<?xml version="1.0"?>
+<!DOCTYPE target SYSTEM "gdb-target.dtd">
+<target version="1.0">
+<architecture>arm</architecture>
+<osabi>none</osabi>
+${feature("org.gnu.gdb.arm.m-profile", PROFILE)}
+${feature("org.gnu.gdb.arm.m-system", SYSTEM)}
+</target>`;
+
+/** A core that is sent somewhere is meant to run there, so this also ends sleep and lockup. */
+export function moveTo(core: Core, address: number): void {
+  core.jump(address);
+  core.system.resume();
+}
+
+function general(name: string, index: number): DebugRegister {
+  return {
+    name,
+    type: "uint32",
+    read: ({ registers }) => registers.r[index] >>> 0,
+    write: ({ registers }, value) => {
+      registers.r[index] = value;
+    },
+  };
+}
+
+function special(name: string, sysm: Sysm): DebugRegister {
+  return {
+    name,
+    type: "uint32",
+    read: ({ system }) => system.special.read(sysm, true),
+    write: ({ system }, value) => system.special.write(sysm, value, true),
+  };
+}
+
+function feature(name: string, registers: readonly DebugRegister[]): string {
+  const lines = registers.map((register) => `<reg name="${register.name}" bitsize="32" type="${register.type}"/>`);
+  return `<feature name="${name}">\n${lines.join("\n")}\n</feature>`;
+}

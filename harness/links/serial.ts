@@ -1,0 +1,123 @@
+import { plural } from "../../base/format.ts";
+import { parseCount, parseDuration, type Quantity } from "../../base/quantity.ts";
+import type { Machine } from "../../machine/machine.ts";
+import type { UsartName } from "../../peripherals/usart/names.ts";
+import { failure } from "../board-error.ts";
+import { type Bytes, toBytes } from "../bytes.ts";
+import type { Condition } from "../conditions.ts";
+import { type Limits, passTime, Run } from "../run.ts";
+import { Received } from "./received.ts";
+import { StreamMatcher } from "./stream-matcher.ts";
+import { sendYmodem } from "./ymodem.ts";
+
+/** A regular expression is tried against this many of the newest bytes, as each one arrives. */
+const PATTERN_WINDOW = 1024;
+
+/** The far end of a serial port. Whatever waits runs the firmware, and consumes what it has waited for. */
+export interface Serial {
+  /** Puts bytes on the wire. They arrive at the firmware's baud rate, as it runs. */
+  send(data: Bytes): void;
+  /** Returns the text up to the end of the match. Throws `BoardError` if the run ends first. */
+  expect(wanted: Bytes | RegExp, limits?: Limits): string;
+  /** Throws `BoardError` if the run ends first. */
+  read(count: number, limits?: Limits): Uint8Array;
+  /** Returns what has come when `count` bytes have, the time is up, or the firmware has stopped. Default 1 s. */
+  tryRead(count: number, limits?: { maxTime?: Quantity }): Uint8Array;
+  /** Forgets what has been received and not read. */
+  discard(): void;
+  /** Sends one file, as `sb` does. */
+  sendYmodem(name: string, bytes: Uint8Array): void;
+}
+
+export class SerialPort implements Serial {
+  private readonly received: Received;
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly name: UsartName,
+  ) {
+    this.received = new Received(machine.state);
+    machine.onOutput((bytes, source) => source === name && this.received.push(bytes));
+  }
+
+  send(data: Bytes): void {
+    this.machine.usarts[this.name].send(toBytes(data));
+  }
+
+  expect(wanted: Bytes | RegExp, limits: Limits = {}): string {
+    const shown = wanted instanceof RegExp ? String(wanted) : JSON.stringify(decode(toBytes(wanted)));
+    const endsMatch = wanted instanceof RegExp ? patternTest(wanted) : bytesTest(toBytes(wanted));
+    let found = false;
+    let surplus = 0;
+    // Counted from the newest byte, because the oldest are dropped when the queue is full.
+    const examine = (fresh: number): boolean => {
+      const { bytes } = this.received;
+      if (found) surplus += fresh;
+      for (let end = bytes.length - fresh + 1; !found && end <= bytes.length; end++) {
+        found = endsMatch(bytes, end);
+        surplus = bytes.length - end;
+      }
+      return found;
+    };
+    if (!examine(this.received.length)) this.wait(shown, examine, limits);
+    return decode(this.received.take(this.received.length - surplus));
+  }
+
+  read(count: number, limits: Limits = {}): Uint8Array {
+    const enough = this.enough(count);
+    if (!enough()) this.wait(plural(count, "byte"), enough, limits);
+    return this.received.take(count);
+  }
+
+  tryRead(count: number, { maxTime = 1 }: { maxTime?: Quantity } = {}): Uint8Array {
+    const enough = this.enough(count);
+    if (!enough()) passTime(this.machine, parseDuration(maxTime, "max time"), this.goal(plural(count, "byte"), enough));
+    return this.received.take(count);
+  }
+
+  discard(): void {
+    this.received.take(this.received.length);
+  }
+
+  sendYmodem(name: string, bytes: Uint8Array): void {
+    sendYmodem(this, name, bytes);
+  }
+
+  private enough(count: number): () => boolean {
+    parseCount(count, "bytes to read");
+    return () => this.received.length >= count;
+  }
+
+  /** `holds` is asked as bytes arrive, with their number. */
+  private goal(what: string, holds: (fresh: number) => boolean): Condition {
+    return {
+      text: `${what} on ${this.name}`,
+      followsOutput: true,
+      watch: (met) => [this.machine.onOutput((bytes, source) => source === this.name && holds(bytes.length) && met())],
+    };
+  }
+
+  private wait(what: string, holds: (fresh: number) => boolean, limits: Limits): void {
+    const goal = this.goal(what, holds);
+    const stop = new Run(this.machine, limits, goal).finish();
+    if (stop.reason !== "until") throw failure(this.machine, `Expected ${goal.text}.`, stop, this.received.bytes);
+  }
+}
+
+/** Whether a match ends just before `end`. It is asked for each `end` in turn. */
+type MatchTest = (bytes: Uint8Array, end: number) => boolean;
+
+function bytesTest(wanted: Uint8Array): MatchTest {
+  const matcher = new StreamMatcher(wanted);
+  return (bytes, end) => matcher.completes(bytes[end - 1]);
+}
+
+function patternTest(pattern: RegExp): MatchTest {
+  return (bytes, end) => decode(bytes.subarray(Math.max(0, end - PATTERN_WINDOW), end)).search(pattern) >= 0;
+}
+
+const decoder = new TextDecoder();
+
+function decode(bytes: Uint8Array): string {
+  return decoder.decode(bytes);
+}

@@ -1,0 +1,62 @@
+import { plural } from "../../base/format.ts";
+import { exceptionName } from "../../cpu/system/exception.ts";
+import type { FaultRecord } from "../../cpu/system/faults.ts";
+import { RunState } from "../../cpu/system-port.ts";
+import type { SymbolTable } from "../../symbols/symbol-table.ts";
+import type { Chip } from "../chip.ts";
+import { currentPoll, describePoll, reportEndlessPoll } from "./endless-poll.ts";
+import { faultSentences, instructionAt } from "./fault-sentences.ts";
+
+const WATCHDOG_RESETS: Partial<Record<string, string>> = { iwdg: "an IWDG", wwdg: "a WWDG" };
+
+/** How a chip stands when a run ends, in words. */
+export class Situation {
+  constructor(
+    readonly chip: Chip,
+    readonly symbols: SymbolTable,
+  ) {}
+
+  /** The fault that the core is handling, or has locked up on. */
+  get fault(): FaultRecord | undefined {
+    const { system } = this.chip.core;
+    return system.inFaultHandler || system.runState === RunState.LockedUp ? system.lastFault : undefined;
+  }
+
+  whyFaulted(): string | undefined {
+    return this.fault && faultSentences(this, this.fault).join(" ");
+  }
+
+  instruction(): string {
+    return instructionAt(this, this.chip.core.registers.pc);
+  }
+
+  /** Where the core is and what it is doing there. `awake` is for when that is known of a core that runs. */
+  activity(awake?: string): string {
+    const { chip, symbols } = this;
+    const { system, registers } = chip.core;
+    const { mode } = chip.power.status;
+    if (mode === "brown-out") return `in reset, with VDD at ${chip.supply.vdd} V`;
+    if (mode === "standby") return "in Standby";
+    if (mode === "reset") return "in reset";
+    if (chip.core.held) return "in the ROM bootloader";
+    const handler = system.handlerMode ? `, in the ${exceptionName(system.exceptionNumber)} handler` : "";
+    const where = `at ${symbols.describe(registers.pc)}${handler}`;
+    if (system.runState === RunState.LockedUp) return `${where}, locked up`;
+    if (system.runState === RunState.Sleeping) return `${where}, ${chip.clock.hz === 0 ? "in Stop mode" : "asleep"}`;
+    if (awake) return `${where}, ${awake}`;
+    const poll = currentPoll(chip);
+    if (poll) return `${where}, ${describePoll(chip, poll)}`;
+    return chip.flash.art.busy ? `${where}, with the flash busy` : where;
+  }
+
+  resets(): string | undefined {
+    const { resets, lastReset } = this.chip.power.status;
+    if (resets === 0) return undefined;
+    const kind = WATCHDOG_RESETS[lastReset] ?? `a ${lastReset}`;
+    return `The chip was reset ${plural(resets, "time")}; the last was ${kind} reset.`;
+  }
+
+  reportEndlessPoll(): void {
+    reportEndlessPoll(this.chip);
+  }
+}

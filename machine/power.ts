@@ -1,0 +1,250 @@
+import type { Timer } from "../base/clock.ts";
+import { InputError } from "../base/input-error.ts";
+import { Listeners } from "../base/listeners.ts";
+import type { Core, Halt } from "../cpu/core.ts";
+import type { Flash } from "../flash/flash.ts";
+import type { BootSource } from "../flash/protection.ts";
+import type { ChipContext } from "../memory/device.ts";
+import type { Ram } from "../memory/ram.ts";
+import type { Peripherals, ResetCause } from "../peripherals/peripherals.ts";
+import type { Settings } from "./options.ts";
+import { sramNoise } from "./sram.ts";
+
+/** The datasheet's typical thresholds for each BOR level. With BOR off they are those of power-down and power-on. */
+const BOR_VOLTS = [
+  { falling: 1.7, rising: 1.74 },
+  { falling: 2.19, rising: 2.29 },
+  { falling: 2.5, rising: 2.59 },
+  { falling: 2.83, rising: 2.92 },
+] as const;
+
+/** A reset from inside the chip drives NRST low for at least this long. */
+const RESET_PULSE_SECONDS = 20e-6;
+const INTERNAL_RESETS: readonly ResetCause[] = ["software", "iwdg", "wwdg", "low-power"];
+
+interface PowerState {
+  /** In all but the first, the core is held. */
+  mode: "run" | "reset" | "standby" | "brown-out";
+  bootPins: BootSource;
+  /** Since the first power-on. */
+  resets: number;
+  lastReset: ResetCause;
+  resetCycle: number;
+  /** Nothing has run since the last reset. */
+  fresh: boolean;
+  /** VDD has been below the power-down threshold since the last reset. */
+  lost: boolean;
+}
+
+/** What is reset, and what loses power. */
+interface Parts {
+  readonly context: ChipContext;
+  readonly supply: { vdd: number };
+  readonly core: Core;
+  readonly ram: Ram;
+  readonly flash: Flash;
+  readonly peripherals: Peripherals;
+}
+
+/** A chip's supply and its resets, which decide when the core runs. Time, counters and diagnostics go on across them. */
+export class Power {
+  /** The core is about to run for the first time since a reset. */
+  readonly starting: Listeners = new Listeners();
+  /** Told before the reset. */
+  readonly watchdogExpired: Listeners<[name: string, timeoutSeconds: number | undefined]> = new Listeners();
+
+  private readonly now: PowerState;
+  private readonly released: Listeners<[cause: ResetCause]> = new Listeners();
+  private readonly pulse: Timer;
+  private readonly noise: Uint8Array;
+  /** A reset or power cut that waits for the core to stop, or for the next run. */
+  private pending: (() => void) | undefined = undefined;
+  private inRun: boolean = false;
+
+  constructor(
+    private readonly parts: Parts,
+    settings: Settings,
+  ) {
+    const { state, clock } = parts.context;
+    this.now = state.fields<PowerState>({
+      mode: "reset",
+      bootPins: settings.boot,
+      resets: -1,
+      lastReset: "power-on",
+      resetCycle: 0,
+      fresh: false,
+      lost: false,
+    });
+    state.add({ save: () => this.pending, restore: (saved) => (this.pending = saved) });
+    this.pulse = clock.timer(() => this.release());
+    this.noise = sramNoise(settings.part.sramBytes, settings.seed);
+    this.parts.ram.load(0, this.noise);
+  }
+
+  get status(): Readonly<PowerState> {
+    return this.now;
+  }
+
+  get vdd(): number {
+    return this.parts.supply.vdd;
+  }
+
+  /** Sampled at each reset. */
+  set bootPins(source: BootSource) {
+    this.now.bootPins = source;
+  }
+
+  /** Whether what happens now is the firmware's doing, and not a debugger's or the ROM bootloader's. */
+  get executing(): boolean {
+    return this.inRun && !this.parts.core.held;
+  }
+
+  /** Called after each reset, when the core stands at its reset vector. Returns the remover. */
+  onReset(listener: (cause: ResetCause) => void): () => void {
+    return this.released.add(listener);
+  }
+
+  /** Guards what would pull the chip from under an instruction. */
+  refuseDuringRun(action: string): void {
+    if (this.inRun) throw new InputError(`a board cannot ${action} from a callback, while it is running`);
+  }
+
+  /** The first power-on, which keeps what was loaded into SRAM. */
+  start(): void {
+    this.performReset("power-on");
+  }
+
+  /** Runs until the core halts. A reset or power cut that stopped it has been carried out when this returns. */
+  run(): Halt {
+    return this.supervise(() => this.parts.core.run());
+  }
+
+  step(): Halt | undefined {
+    return this.supervise(() => this.parts.core.step());
+  }
+
+  /** From inside a run. Of several requests before the core stops, the first counts. */
+  requestReset(cause: ResetCause, watchdogSeconds?: number): void {
+    if (cause === "iwdg" || cause === "wwdg") this.watchdogExpired.tell(cause.toUpperCase(), watchdogSeconds);
+    this.pending ??= () => this.performReset(cause);
+    this.parts.context.clock.requestStop();
+  }
+
+  /** `powerCycle`, from inside a run. */
+  requestPowerCycle(cut?: () => void): void {
+    this.pending = () => this.powerCycle(cut);
+    this.parts.context.clock.requestStop();
+  }
+
+  /** The NRST pin. */
+  reset(): void {
+    this.refuseDuringRun("be reset");
+    if (this.now.mode !== "brown-out") this.performReset("pin");
+  }
+
+  /** `cut` decides what becomes of a flash operation in progress. Without it, that is torn. */
+  powerCycle(cut?: () => void): void {
+    this.refuseDuringRun("lose power");
+    cut?.();
+    this.now.lost = true;
+    this.performReset("power-on");
+  }
+
+  /** Below the BOR level the chip is held in reset, and below the power-down level it also loses SRAM. */
+  setVdd(volts: number): void {
+    this.refuseDuringRun("change VDD");
+    const { now } = this;
+    const { falling, rising } = BOR_VOLTS[this.parts.flash.options.borLevel];
+    this.parts.supply.vdd = volts;
+    if (volts < BOR_VOLTS[0].falling) now.lost = true;
+    if (now.mode === "brown-out") {
+      if (volts >= rising) this.performReset(now.lost ? "power-on" : "brown-out");
+    } else if (volts < falling) this.brownOut();
+    else {
+      this.parts.flash.clockOrSupplyChanged();
+      this.parts.peripherals.supplyChanged();
+    }
+  }
+
+  enterStandby(): void {
+    this.hold("standby");
+  }
+
+  private supervise<Result>(run: () => Result): Result | "requested" {
+    if (this.now.fresh && !this.pending) {
+      this.now.fresh = false;
+      this.starting.tell();
+    }
+    this.inRun = true;
+    try {
+      const halt = this.pending ? "requested" : run();
+      const { pending } = this;
+      this.inRun = false;
+      pending?.();
+      return pending ? "requested" : halt;
+    } finally {
+      this.inRun = false;
+    }
+  }
+
+  private performReset(cause: ResetCause): void {
+    const { now } = this;
+    const { flash, core, context } = this.parts;
+    const kind = cause === "power-on" ? "power-on" : "system";
+    const coreLostPower = now.lost || now.mode === "standby";
+    this.pending = undefined;
+    this.pulse.cancel();
+    if (coreLostPower) this.parts.ram.load(0, this.noise);
+    flash.reset(kind, now.bootPins);
+    const { borLevel, hardwareWatchdog, resetOnStop, resetOnStandby } = flash.options;
+    this.parts.peripherals.reset(cause, { boot: flash.boot, hardwareWatchdog, resetOnStop, resetOnStandby });
+    flash.clockOrSupplyChanged();
+    now.resets++;
+    now.lastReset = cause;
+    now.resetCycle = context.clock.cycles;
+    now.lost = false;
+    core.reset(coreLostPower ? "power-on" : kind);
+
+    const threshold = BOR_VOLTS[borLevel][kind === "power-on" ? "rising" : "falling"];
+    if (this.parts.supply.vdd < threshold) this.refuseToStart(borLevel, threshold);
+    else if (INTERNAL_RESETS.includes(cause)) {
+      this.hold("reset");
+      this.pulse.afterSeconds(RESET_PULSE_SECONDS);
+    } else this.release();
+  }
+
+  private release(): void {
+    this.now.mode = "run";
+    this.now.fresh = true;
+    this.parts.core.held = false;
+    this.released.tell(this.now.lastReset);
+    // So that `starting` is told before anything runs.
+    if (this.inRun) this.parts.context.clock.requestStop();
+  }
+
+  private hold(mode: PowerState["mode"]): void {
+    this.now.mode = mode;
+    this.now.fresh = false;
+    this.parts.core.held = true;
+  }
+
+  private brownOut(): void {
+    if (this.now.mode === "standby") this.parts.ram.load(0, this.noise);
+    this.pulse.cancel();
+    this.parts.flash.cutPower();
+    this.parts.peripherals.holdInReset();
+    this.parts.core.reset("system");
+    this.hold("brown-out");
+  }
+
+  private refuseToStart(borLevel: number, threshold: number): void {
+    this.brownOut();
+    if (borLevel === 0) return;
+    this.parts.context.diagnostics.report(
+      "held-in-reset",
+      "warning",
+      `The option bytes set BOR level ${borLevel}, which holds the chip in reset below ${threshold} V, and VDD is ` +
+        `${this.parts.supply.vdd} V. Choose a BOR_LEV that lies below the board's supply.`,
+    );
+  }
+}

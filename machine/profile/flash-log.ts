@@ -1,0 +1,81 @@
+import type { Clock } from "../../base/clock.ts";
+import type { Flash } from "../../flash/flash.ts";
+import { contains } from "../../flash/geometry.ts";
+import type { FlashOperation } from "../../flash/operations.ts";
+import type { ChipContext } from "../../memory/device.ts";
+import type { FlashActivity, FlashFigures } from "../results.ts";
+
+/** A longer timeline keeps its first and its last half of this. */
+export const MAX_TIMELINE = 2000;
+
+/** Counts flash operations as they start, and keeps their history. */
+export class FlashLog {
+  /** Only the last entry ever changes, so snapshots share the rest. */
+  private entries: FlashActivity[] = [];
+  private readonly clock: Clock;
+  private readonly totals: { programs: number };
+  private readonly erases: Float64Array;
+  private readonly programs: Float64Array;
+
+  /** The history is kept whether or not operations are being counted. */
+  constructor(
+    { clock, state }: ChipContext,
+    private readonly flash: Flash,
+    counting: () => boolean,
+  ) {
+    this.clock = clock;
+    this.totals = state.fields({ programs: 0 });
+    this.erases = state.array(new Float64Array(flash.sectors.length));
+    this.programs = state.array(new Float64Array(flash.sectors.length));
+    state.add({ save: () => this.timeline, restore: (saved) => (this.entries = withOwnLast(saved)) });
+    flash.listen({
+      started: (operation) => {
+        this.record(operation);
+        if (counting()) this.count(operation);
+      },
+      ended: () => {
+        this.entries[this.entries.length - 1].endSeconds = clock.seconds;
+      },
+    });
+  }
+
+  get timeline(): FlashActivity[] {
+    return withOwnLast(this.entries);
+  }
+
+  get figures(): FlashFigures {
+    return {
+      programs: this.totals.programs,
+      erases: [...this.erases],
+      programsBySector: [...this.programs],
+      timeline: this.entries.map((entry) => ({ ...entry })),
+    };
+  }
+
+  private count(operation: FlashOperation): void {
+    const isProgram = operation.kind === "program";
+    if (isProgram) this.totals.programs++;
+    for (const sector of this.flash.sectors) {
+      if (isProgram && contains(sector, operation.address)) this.programs[sector.index]++;
+      else if (!isProgram && contains(operation, sector.address)) this.erases[sector.index]++;
+    }
+  }
+
+  private record({ kind, address, bytes, pc, seconds }: FlashOperation): void {
+    const { entries } = this;
+    const startSeconds = this.clock.seconds;
+    const last = entries.at(-1);
+    if (kind === "program" && last?.kind === kind && last.address + last.bytes === address) {
+      last.bytes += bytes;
+      last.count++;
+      last.endSeconds = startSeconds + seconds;
+      return;
+    }
+    if (entries.length === MAX_TIMELINE) entries.splice(MAX_TIMELINE / 2, 1);
+    entries.push({ kind, address, bytes, count: 1, pc, startSeconds, endSeconds: startSeconds + seconds });
+  }
+}
+
+function withOwnLast(entries: readonly FlashActivity[]): FlashActivity[] {
+  return entries.map((entry, index) => (index === entries.length - 1 ? { ...entry } : entry));
+}

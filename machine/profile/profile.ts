@@ -1,0 +1,120 @@
+import { COUNTERS_PER_SITE, Counter, type Counters } from "../../base/counters.ts";
+import { FLASH_BASE } from "../../flash/layout.ts";
+import { LINE_BYTES } from "../../memory/line-cache.ts";
+import type { SymbolTable } from "../../symbols/symbol-table.ts";
+import type { Figures, FlashLineFigures, FunctionFigures, Report, SourceLineFigures } from "../results.ts";
+
+export type Profile = Figures & Pick<Report, "functions" | "flashLines" | "sourceLines">;
+
+/** Stands for all code that has no symbol, or no line number, so that the parts still sum to the totals. */
+const UNKNOWN = "(unknown)";
+
+/** The counters of several addresses added up, under the lowest of them. */
+interface Sum {
+  readonly address: number;
+  readonly row: number[];
+}
+
+/** Groups the raw counters by function, flash line and source line. */
+export function buildProfile(counters: Counters, symbols: SymbolTable, flashBytes: number): Profile {
+  const total = emptyRow();
+  const functions = new Map<unknown, Sum>();
+  const flashLines = new Map<unknown, Sum>();
+  const sourceLines = new Map<unknown, Sum>();
+  counters.forEach((counted, row) => {
+    // Code that is linked for flash can also run through the alias at 0.
+    const aliased = counted < flashBytes ? FLASH_BASE + counted : counted;
+    const address = symbols.functionAt(counted) ? counted : aliased;
+    const source = symbols.lineAt(address);
+    addRow(total, row);
+    addTo(functions, symbols.functionAt(address), address, row);
+    addTo(sourceLines, source && `${source.line}:${source.file}`, address, row);
+    if (aliased >= FLASH_BASE && aliased < FLASH_BASE + flashBytes) {
+      addTo(flashLines, aliased - (aliased % LINE_BYTES), aliased, row);
+    }
+  });
+  if (sourceLines.size === 1) sourceLines.delete(undefined);
+  return {
+    ...figuresOf(total),
+    functions: [...functions.values()].map((sum) => functionFigures(sum, symbols)).sort(costliestFirst),
+    flashLines: [...flashLines.values()]
+      .map((sum) => flashLineFigures(sum, symbols))
+      .sort((a, b) => a.address - b.address),
+    sourceLines: [...sourceLines.values()].map((sum) => sourceLineFigures(sum, symbols)).sort(costliestFirst),
+  };
+}
+
+function functionFigures({ address, row }: Sum, symbols: SymbolTable): FunctionFigures {
+  const owner = symbols.functionAt(address);
+  return {
+    name: owner?.name ?? UNKNOWN,
+    address: owner?.address ?? address,
+    ...(owner && symbols.lineAt(owner.address, true)),
+    ...figuresWithStalls(row),
+  };
+}
+
+function flashLineFigures({ address, row }: Sum, symbols: SymbolTable): FlashLineFigures {
+  const owner = symbols.functionAt(address);
+  return {
+    address: address - (address % LINE_BYTES),
+    ...(owner && { function: owner.name }),
+    ...figuresWithStalls(row),
+  };
+}
+
+function sourceLineFigures({ address, row }: Sum, symbols: SymbolTable): SourceLineFigures {
+  const { instructions, cycles, stallCycles } = figuresWithStalls(row);
+  return { ...(symbols.lineAt(address) ?? { file: UNKNOWN, line: 0 }), instructions, cycles, stallCycles };
+}
+
+function figuresOf(row: readonly number[]): Figures {
+  const fetch = {
+    cacheHits: row[Counter.FetchCacheHits],
+    prefetchHits: row[Counter.FetchPrefetchHits],
+    misses: row[Counter.FetchMisses],
+  };
+  const data = {
+    cacheHits: row[Counter.DataCacheHits],
+    bufferHits: row[Counter.DataBufferHits],
+    misses: row[Counter.DataMisses],
+  };
+  return {
+    instructions: row[Counter.Instructions],
+    cycles: row[Counter.Cycles],
+    fetch: {
+      lines: fetch.cacheHits + fetch.prefetchHits + fetch.misses,
+      ...fetch,
+      uselessPrefetches: row[Counter.UselessPrefetches],
+    },
+    data: { reads: data.cacheHits + data.bufferHits + data.misses, ...data },
+    stalls: { fetch: row[Counter.FetchStalls], data: row[Counter.DataStalls], busy: row[Counter.BusyStalls] },
+  };
+}
+
+export function stallCycles({ stalls }: Figures): number {
+  return stalls.fetch + stalls.data + stalls.busy;
+}
+
+function figuresWithStalls(row: readonly number[]): Figures & { stallCycles: number } {
+  const figures = figuresOf(row);
+  return { ...figures, stallCycles: stallCycles(figures) };
+}
+
+function costliestFirst(a: { cycles: number }, b: { cycles: number }): number {
+  return b.cycles - a.cycles;
+}
+
+function addTo(sums: Map<unknown, Sum>, key: unknown, address: number, row: Float64Array): void {
+  const sum = sums.get(key) ?? { address, row: emptyRow() };
+  sums.set(key, sum);
+  addRow(sum.row, row);
+}
+
+function addRow(sum: number[], row: Float64Array): void {
+  for (let counter = 0; counter < COUNTERS_PER_SITE; counter++) sum[counter] += row[counter];
+}
+
+function emptyRow(): number[] {
+  return new Array<number>(COUNTERS_PER_SITE).fill(0);
+}

@@ -1,0 +1,85 @@
+import { join } from "node:path";
+import { Worker } from "node:worker_threads";
+import { InputError } from "../base/input-error.ts";
+import type { WorkerMessage } from "./serve.ts";
+
+interface Request<Job, Result> {
+  job: Job;
+  resolve(result: Result): void;
+  reject(error: unknown): void;
+}
+
+export interface PoolOptions<Setup> {
+  /** `sweep-worker` for node/sweep-worker.ts, which calls `serve`. */
+  worker: string;
+  /** Copied to each worker once. */
+  setup: Setup;
+  size: number;
+  /** Aborting it closes the pool. */
+  signal: AbortSignal;
+  /** Told what a job passes to its `advance`. */
+  onProgress?: (amount: number) => void;
+}
+
+/** Worker threads that take jobs in order. They start as they are needed. */
+export class Pool<Setup, Job, Result> {
+  private readonly waiting: Request<Job, Result>[] = [];
+  /** What each worker is doing, if anything. */
+  private readonly workers = new Map<Worker, Request<Job, Result> | undefined>();
+  private failure: unknown;
+
+  constructor(private readonly options: PoolOptions<Setup>) {
+    const { signal } = options;
+    if (signal.aborted) this.close(signal.reason);
+    else signal.addEventListener("abort", () => this.close(signal.reason), { once: true });
+  }
+
+  /** Rejects if any job throws, or with the signal's reason. Either closes the pool. */
+  run(job: Job): Promise<Result> {
+    if (this.failure) return Promise.reject(this.failure);
+    return new Promise((resolve, reject) => {
+      this.waiting.push({ job, resolve, reject });
+      const worker = this.idleWorker();
+      if (worker) this.feed(worker);
+    });
+  }
+
+  /** Ends the workers. Jobs that have not finished are rejected. */
+  close(reason: unknown = new Error("the worker pool is closed")): void {
+    this.failure ??= reason;
+    for (const request of [...this.workers.values(), ...this.waiting.splice(0)]) request?.reject(this.failure);
+    for (const worker of this.workers.keys()) void worker.terminate();
+    this.workers.clear();
+  }
+
+  private idleWorker(): Worker | undefined {
+    for (const [worker, request] of this.workers) if (!request) return worker;
+    return this.workers.size < this.options.size ? this.startWorker() : undefined;
+  }
+
+  private startWorker(): Worker {
+    // The command is bundled as CommonJS, with its workers beside it.
+    const worker = new Worker(join(__dirname, `${this.options.worker}.js`), {
+      workerData: this.options.setup,
+    });
+    worker.on("message", (message: WorkerMessage<Result>) => this.receive(worker, message));
+    worker.on("error", (error) => this.close(error));
+    return worker;
+  }
+
+  private receive(worker: Worker, message: WorkerMessage<Result>): void {
+    if (this.failure) return;
+    if ("progress" in message) this.options.onProgress?.(message.progress);
+    else if ("refusal" in message) this.close(new InputError(message.refusal));
+    else {
+      this.workers.get(worker)?.resolve(message.result);
+      this.feed(worker);
+    }
+  }
+
+  private feed(worker: Worker): void {
+    const request = this.waiting.shift();
+    this.workers.set(worker, request);
+    if (request) worker.postMessage(request.job);
+  }
+}

@@ -1,0 +1,30 @@
+import { parentPort, workerData } from "node:worker_threads";
+import { InputError } from "../base/input-error.ts";
+import type { RunOptions } from "../harness/run.ts";
+import type { BoardOptions } from "../harness/setup.ts";
+
+/** Plain data, which a worker can be sent. */
+export interface Setup {
+  board: BoardOptions;
+  run: RunOptions;
+}
+
+export type WorkerMessage<Result> = { result: Result } | { progress: number } | { refusal: string };
+
+export type JobHandler<Job, Result> = (job: Job, advance: (amount: number) => void) => Result;
+
+/** The worker's side of a `Pool`. `start` is called once, before the first job. */
+export function serve<Setup, Job, Result>(start: (setup: Setup) => JobHandler<Job, Result>): void {
+  const post = (message: WorkerMessage<Result>): void => parentPort?.postMessage(message);
+  let handle: JobHandler<Job, Result> | undefined;
+  parentPort?.on("message", (job: Job) => {
+    try {
+      handle ??= start(workerData);
+      post({ result: handle(job, (progress) => post({ progress })) });
+    } catch (error) {
+      // An error loses its class on the way between threads.
+      if (!(error instanceof InputError)) throw error;
+      post({ refusal: error.message });
+    }
+  });
+}

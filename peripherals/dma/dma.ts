@@ -1,0 +1,87 @@
+import type { InterruptLine } from "../../memory/device.ts";
+import { RegisterBank, type RegisterSpec } from "../../memory/register-bank.ts";
+import type { Peripheral } from "../shared/peripheral.ts";
+import { STREAMS } from "./requests.ts";
+import { DmaStream, type DmaWiring } from "./stream.ts";
+
+const STREAM_BYTES = 0x18;
+
+/** A DMA controller's registers (RM0033 chapter 9). */
+export class Dma implements Peripheral {
+  readonly passive: boolean = true;
+  readonly device: RegisterBank;
+  private readonly streams: readonly DmaStream[];
+
+  /** `lines` are the interrupts of its eight streams. */
+  constructor(wiring: DmaWiring, controller: 1 | 2, lines: readonly InterruptLine[]) {
+    const specs: Record<string, RegisterSpec> = {
+      LISR: { offset: 0x00, writable: 0 },
+      HISR: { offset: 0x04, writable: 0 },
+      LIFCR: { offset: 0x08, writable: 0, afterWrite: ({ data }) => this.clearFlags("LISR", data) },
+      HIFCR: { offset: 0x0c, writable: 0, afterWrite: ({ data }) => this.clearFlags("HISR", data) },
+    };
+    for (let stream = 0; stream < STREAMS; stream++) Object.assign(specs, this.streamSpecs(stream));
+    this.device = new RegisterBank(`DMA${controller}`, wiring.context.state, specs);
+    const { registers } = this.device;
+    this.streams = lines.map((line, stream) => {
+      const own = {
+        CR: registers[`S${stream}CR`],
+        NDTR: registers[`S${stream}NDTR`],
+        PAR: registers[`S${stream}PAR`],
+        M0AR: registers[`S${stream}M0AR`],
+        M1AR: registers[`S${stream}M1AR`],
+        FCR: registers[`S${stream}FCR`],
+        ISR: stream < 4 ? registers.LISR : registers.HISR,
+      };
+      return new DmaStream(wiring, (controller - 1) * STREAMS + stream, own, line);
+    });
+  }
+
+  reset(): void {
+    this.device.reset();
+    for (const stream of this.streams) stream.reset();
+  }
+
+  clockChanged(): void {
+    this.resume();
+  }
+
+  /** Wakes the streams that were waiting for their clock or for the flash. */
+  resume(): void {
+    for (const stream of this.streams) stream.requestRaised();
+  }
+
+  private streamSpecs(stream: number): Record<string, RegisterSpec> {
+    const base = 0x10 + STREAM_BYTES * stream;
+    const idle = (): boolean => !this.streams[stream].enabled;
+    return {
+      [`S${stream}CR`]: {
+        offset: base,
+        writable: 0x0fefffff,
+        afterWrite: (write) => this.streams[stream].controlWritten(write),
+      },
+      [`S${stream}NDTR`]: {
+        offset: base + 0x04,
+        writable: 0xffff,
+        accepts: idle,
+        afterWrite: () => this.streams[stream].countWritten(),
+      },
+      [`S${stream}PAR`]: { offset: base + 0x08, accepts: idle },
+      [`S${stream}M0AR`]: { offset: base + 0x0c, accepts: () => this.streams[stream].acceptsAddress(0) },
+      [`S${stream}M1AR`]: { offset: base + 0x10, accepts: () => this.streams[stream].acceptsAddress(1) },
+      [`S${stream}FCR`]: {
+        offset: base + 0x14,
+        reset: 1,
+        writable: 0x87,
+        view: (stored) => stored | (this.streams[stream].fifoStatus << 3),
+        afterWrite: (write) => this.streams[stream].fifoControlWritten(write),
+        steady: true,
+      },
+    };
+  }
+
+  private clearFlags(register: "LISR" | "HISR", flags: number): void {
+    this.device.registers[register].put(flags, false);
+    for (const stream of this.streams) stream.updateInterrupt();
+  }
+}

@@ -1,0 +1,270 @@
+import { readBytes, type Size, writeBytes } from "../../base/bytes.ts";
+import type { Timer } from "../../base/clock.ts";
+import type { Bus } from "../../memory/bus.ts";
+import { BusError, type ChipContext, type InterruptLine } from "../../memory/device.ts";
+import type { Register, RegisterWrite } from "../../memory/register-bank.ts";
+import { keepBits } from "../shared/keep-bits.ts";
+import type { BusClock } from "../shared/peripheral.ts";
+import { type DmaListener, type DmaRequests, STREAMS } from "./requests.ts";
+import { burstFitsThreshold, CR, Direction, FCR, forceSettings, thresholdBytes } from "./settings.ts";
+
+const enum Flag {
+  FEIF = 1 << 0,
+  TEIF = 1 << 3,
+  HTIF = 1 << 4,
+  TCIF = 1 << 5,
+}
+
+const FIFO_BYTES = 16;
+const MOST_ITEMS = 0xffff;
+const CYCLES_PER_ITEM = 4;
+const APB1_BASE = 0x40000000;
+const APB1_END = 0x40008000;
+
+export type StreamRegisters = Readonly<Record<"CR" | "NDTR" | "PAR" | "M0AR" | "M1AR" | "FCR" | "ISR", Register>>;
+
+export interface DmaWiring {
+  readonly context: ChipContext;
+  readonly bus: Bus;
+  readonly requests: DmaRequests;
+  readonly gate: BusClock;
+  /** Whether an access to this resolved address would have to wait for a flash operation. */
+  readonly flashBusyAt: (address: number) => boolean;
+}
+
+/** One stream of a DMA controller (RM0033 9.3). It moves one item at each event. */
+export class DmaStream implements DmaListener {
+  private readonly timer: Timer;
+  private readonly fifo: Uint8Array;
+  private readonly flagShift: number;
+  /** `reload` is NDTR as it was programmed, and `level` counts the bytes in the FIFO. */
+  private readonly progress: { reload: number; peripheral: number; memory: number; level: number; stopping: boolean };
+
+  /** DMA2's streams are numbered from 8. */
+  constructor(
+    private readonly wiring: DmaWiring,
+    private readonly index: number,
+    private readonly registers: StreamRegisters,
+    private readonly line: InterruptLine,
+  ) {
+    const { clock, state } = wiring.context;
+    this.timer = clock.timer(() => this.step());
+    this.fifo = state.array(new Uint8Array(FIFO_BYTES + 4));
+    this.flagShift = [0, 6, 16, 22][index & 3];
+    this.progress = state.fields({ reload: 0, peripheral: 0, memory: 0, level: 0, stopping: false });
+    wiring.requests.streams[index] = this;
+  }
+
+  get enabled(): boolean {
+    return this.registers.CR.has(CR.EN);
+  }
+
+  get activeChannel(): number {
+    return this.enabled ? this.registers.CR.field(CR.CHSEL) : -1;
+  }
+
+  /** FCR's FS field. */
+  get fifoStatus(): number {
+    const { level } = this.progress;
+    if (level === 0) return 4;
+    return level >= FIFO_BYTES ? 5 : level >> 2;
+  }
+
+  reset(): void {
+    this.timer.cancel();
+    Object.assign(this.progress, { reload: 0, level: 0, stopping: false });
+    this.line.set(false);
+  }
+
+  /** Schedules the next item, if there is one to move. */
+  requestRaised(): void {
+    if (!this.enabled || this.timer.active || !this.wiring.gate.enabled) return;
+    if (this.progress.stopping || this.mustDrain || this.requested) this.timer.afterCycles(CYCLES_PER_ITEM);
+  }
+
+  countWritten(): void {
+    this.progress.reload = this.registers.NDTR.value;
+  }
+
+  controlWritten({ previous }: RegisterWrite): void {
+    const { CR: cr } = this.registers;
+    if (previous & CR.EN) {
+      // Only EN and the interrupt enables can be written while the stream runs, and EN falls when it has stopped.
+      this.progress.stopping ||= !this.enabled;
+      keepBits(cr, ~CR.InterruptEnables, previous);
+      if (this.progress.stopping && this.isDrained) this.finish(Flag.TCIF);
+    } else if (this.enabled) this.start();
+    this.updateInterrupt();
+    this.requestRaised();
+  }
+
+  fifoControlWritten({ previous }: RegisterWrite): void {
+    if (this.enabled) keepBits(this.registers.FCR, FCR.DMDIS | FCR.FTH, previous);
+    this.updateInterrupt();
+  }
+
+  /**
+   * Whether a store to M0AR or M1AR is taken. While the stream runs, only double-buffer mode takes one, and there a
+   * store to the buffer in use is a transfer error (RM0090 10.3.9).
+   */
+  acceptsAddress(buffer: 0 | 1): boolean {
+    const { CR: cr } = this.registers;
+    if (!this.enabled) return true;
+    if (!cr.has(CR.DBM)) return false;
+    if (cr.field(CR.CT) !== buffer) return true;
+    this.finish(Flag.TEIF);
+    return false;
+  }
+
+  updateInterrupt(): void {
+    const { CR: cr, FCR: fcr, ISR } = this.registers;
+    const enabled = ((cr.value & CR.InterruptEnables) << 1) | (fcr.has(FCR.FEIE) ? Flag.FEIF : 0);
+    this.line.set(((ISR.value >>> this.flagShift) & enabled) !== 0);
+  }
+
+  private get direction(): Direction {
+    return this.registers.CR.field(CR.DIR);
+  }
+
+  private get requested(): boolean {
+    if (this.registers.NDTR.value === 0) return false;
+    if (this.direction === Direction.MemoryToMemory) return this.index >= STREAMS;
+    return this.wiring.requests.isRaised(this.index, this.activeChannel);
+  }
+
+  /** Whether nothing in the FIFO is on its way to memory. */
+  private get isDrained(): boolean {
+    return this.progress.level === 0 || this.direction === Direction.MemoryToPeripheral;
+  }
+
+  private get mustDrain(): boolean {
+    if (this.isDrained) return false;
+    const { FCR: fcr, NDTR } = this.registers;
+    if (!fcr.has(FCR.DMDIS) || NDTR.value === 0 || this.progress.stopping) return true;
+    return this.progress.level >= thresholdBytes(fcr);
+  }
+
+  private start(): void {
+    const { CR: cr, FCR: fcr } = this.registers;
+    forceSettings(cr, fcr);
+    if (cr.has(CR.PFCTRL)) this.progress.reload = MOST_ITEMS;
+    this.rewind();
+    if (!burstFitsThreshold(cr, fcr)) this.finish(Flag.FEIF);
+  }
+
+  private rewind(): void {
+    const { CR: cr, NDTR, PAR, M0AR, M1AR } = this.registers;
+    const { progress } = this;
+    NDTR.value = progress.reload;
+    progress.peripheral = PAR.value;
+    progress.memory = (cr.has(CR.DBM) && cr.has(CR.CT) ? M1AR : M0AR).value;
+    progress.level = 0;
+  }
+
+  private step(): void {
+    if (!this.wiring.gate.enabled) return;
+    try {
+      // A stream that finds the flash busy rests until the controller is told that the operation has ended.
+      if (!(this.direction === Direction.MemoryToPeripheral ? this.feedPeripheral() : this.fillMemory())) return;
+      if (this.isDrained && (this.progress.stopping || this.registers.NDTR.value === 0)) this.complete();
+    } catch (error) {
+      if (!(error instanceof BusError)) throw error;
+      this.finish(Flag.TEIF);
+    }
+    this.requestRaised();
+  }
+
+  /** False if the flash is busy. */
+  private fillMemory(): boolean {
+    const { progress } = this;
+    if (!this.mustDrain && this.requested) {
+      if (this.blocked(progress.peripheral)) return false;
+      const size = this.size(CR.PSIZE);
+      this.push(size, this.wiring.bus.read(this.takeItem(size), size, "dma"));
+    }
+    if (!this.mustDrain) return true;
+    const size = this.size(CR.MSIZE);
+    while (progress.level > 0) {
+      if (this.blocked(progress.memory)) return false;
+      this.wiring.bus.write(this.nextMemoryAddress(size), size, this.pop(size), "dma");
+    }
+    return true;
+  }
+
+  /** False if the flash is busy. */
+  private feedPeripheral(): boolean {
+    if (!this.requested) return true;
+    const { progress } = this;
+    const size = this.size(CR.PSIZE);
+    const memorySize = this.size(CR.MSIZE);
+    while (progress.level < size) {
+      if (this.blocked(progress.memory)) return false;
+      this.push(memorySize, this.wiring.bus.read(this.nextMemoryAddress(memorySize), memorySize, "dma"));
+    }
+    if (this.blocked(progress.peripheral)) return false;
+    this.wiring.bus.write(this.takeItem(size), size, this.pop(size), "dma");
+    return true;
+  }
+
+  /** Counts one item on the peripheral port, and gives its address. */
+  private takeItem(size: Size): number {
+    const { CR: cr, NDTR } = this.registers;
+    const { progress } = this;
+    const address = (progress.peripheral & -size) >>> 0;
+    if (this.index < STREAMS && (address < APB1_BASE || address >= APB1_END)) {
+      throw new BusError("DMA1's peripheral port reaches only APB1");
+    }
+    if (this.direction !== Direction.MemoryToMemory) this.wiring.requests.acknowledge(this.index, this.activeChannel);
+    if (cr.has(CR.PINC)) progress.peripheral = (address + (cr.has(CR.PINCOS) ? 4 : size)) >>> 0;
+    if (--NDTR.value === progress.reload >> 1) this.raise(Flag.HTIF);
+    return address;
+  }
+
+  private nextMemoryAddress(size: Size): number {
+    const address = (this.progress.memory & -size) >>> 0;
+    if (this.registers.CR.has(CR.MINC)) this.progress.memory = (address + size) >>> 0;
+    return address;
+  }
+
+  private blocked(address: number): boolean {
+    return this.wiring.flashBusyAt(this.wiring.bus.resolve(address));
+  }
+
+  private size(field: CR.PSIZE | CR.MSIZE): Size {
+    return Math.min(4, 1 << this.registers.CR.field(field)) as Size;
+  }
+
+  private push(size: Size, value: number): void {
+    writeBytes(this.fifo, this.progress.level, size, value);
+    this.progress.level += size;
+  }
+
+  private pop(size: Size): number {
+    const value = readBytes(this.fifo, 0, size);
+    this.fifo.copyWithin(0, size);
+    this.progress.level = Math.max(0, this.progress.level - size);
+    return value;
+  }
+
+  private complete(): void {
+    const { CR: cr } = this.registers;
+    if (cr.has(CR.CIRC) && !this.progress.stopping && this.direction !== Direction.MemoryToMemory) {
+      if (cr.has(CR.DBM)) cr.value ^= CR.CT;
+      this.rewind();
+      this.raise(Flag.TCIF);
+    } else this.finish(Flag.TCIF);
+  }
+
+  private finish(flag: Flag): void {
+    this.timer.cancel();
+    this.registers.CR.put(CR.EN, false);
+    this.progress.level = 0;
+    this.progress.stopping = false;
+    this.raise(flag);
+  }
+
+  private raise(flag: Flag): void {
+    this.registers.ISR.put(flag << this.flagShift, true);
+    this.updateInterrupt();
+  }
+}

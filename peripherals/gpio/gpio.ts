@@ -1,0 +1,44 @@
+import { Listeners } from "../../base/listeners.ts";
+import type { StateStore } from "../../base/state.ts";
+import { PINS_PER_PORT, type Pin, PORT_LETTERS, portOf } from "./pin.ts";
+import { GpioPort } from "./port.ts";
+
+export type PinListener = (pin: Pin, level: boolean) => void;
+
+/** The chip's pins, as the board sees them. */
+export class Gpio {
+  readonly ports: readonly GpioPort[];
+  private readonly listeners: Listeners<Parameters<PinListener>> = new Listeners();
+
+  constructor(state: StateStore) {
+    this.ports = [...PORT_LETTERS].map(
+      (letter, port) => new GpioPort(state, letter, (changed, levels) => this.announce(port, changed, levels)),
+    );
+  }
+
+  /** Holds a pin high or low from outside, through every reset. `undefined` lets go of it. */
+  drive(pin: Pin, level: boolean | undefined): void {
+    this.ports[portOf(pin)].drive(1 << (pin % PINS_PER_PORT), level);
+  }
+
+  /** Overrules the pin's configuration, until this is called again. A reset of its port does not end it. */
+  forcePulledDownInput(pin: Pin, forced: boolean): void {
+    this.ports[portOf(pin)].forcePulledDownInputs(forced ? 1 << (pin % PINS_PER_PORT) : 0);
+  }
+
+  read(pin: Pin): boolean {
+    return (this.ports[portOf(pin)].levels & (1 << (pin % PINS_PER_PORT))) !== 0;
+  }
+
+  /** Returns the listener's remover. */
+  onChange(listener: PinListener): () => void {
+    return this.listeners.add(listener);
+  }
+
+  private announce(port: number, changed: number, levels: number): void {
+    for (let bit = 0; changed >>> bit !== 0; bit++) {
+      if (!((changed >>> bit) & 1)) continue;
+      this.listeners.tell(port * PINS_PER_PORT + bit, ((levels >>> bit) & 1) === 1);
+    }
+  }
+}

@@ -1,0 +1,146 @@
+import type { StateStore } from "../../base/state.ts";
+import { type Register, RegisterBank, type RegisterSpec, type RegisterWrite } from "../../memory/register-bank.ts";
+import { keepBits } from "../shared/keep-bits.ts";
+import type { Peripheral } from "../shared/peripheral.ts";
+
+type ConfigurationName = "MODER" | "OTYPER" | "OSPEEDR" | "PUPDR" | "AFRL" | "AFRH";
+type RegisterName = ConfigurationName | "IDR" | "ODR" | "BSRR" | "LCKR";
+
+const MODE_OUTPUT = 1;
+const MODE_ANALOG = 3;
+const PULL_UP = 1;
+const LCKK = 1 << 16;
+const ALL_PINS = 0xffff;
+
+/** The debug port's pins start in alternate mode, with their pulls (RM0090 8.4). */
+const RESET_VALUES: Record<string, Partial<Record<ConfigurationName, number>>> = {
+  A: { MODER: 0xa8000000, PUPDR: 0x64000000 },
+  B: { MODER: 0x00000280, OSPEEDR: 0x000000c0, PUPDR: 0x00000100 },
+};
+
+/** Sixteen pins (RM0090 chapter 8). A pin that nothing drives or pulls is low. */
+export class GpioPort implements Peripheral {
+  readonly passive: boolean = true;
+  readonly device: RegisterBank<RegisterName>;
+  private readonly registers: Readonly<Record<RegisterName, Register>>;
+  /** Masks of pins, but for `lockStep`, which counts the stores of the lock sequence. */
+  private readonly pads: { levels: number; driven: number; drivenHigh: number; forced: number; lockStep: number };
+  /** What the configuration registers say, as masks of pins. */
+  private readonly modes: { outputs: number; analog: number; pulledUp: number };
+
+  constructor(
+    state: StateStore,
+    letter: string,
+    private readonly levelsChanged: (changed: number, levels: number) => void,
+  ) {
+    const configuration = (name: ConfigurationName, offset: number, width: number, first: number): RegisterSpec => ({
+      offset,
+      reset: RESET_VALUES[letter]?.[name],
+      writable: width === 1 ? ALL_PINS : undefined,
+      afterWrite: ({ previous }) => this.configured(this.registers[name], previous, width, first),
+    });
+    this.device = new RegisterBank<RegisterName>(`GPIO${letter}`, state, {
+      MODER: configuration("MODER", 0x00, 2, 0),
+      OTYPER: configuration("OTYPER", 0x04, 1, 0),
+      OSPEEDR: configuration("OSPEEDR", 0x08, 2, 0),
+      PUPDR: configuration("PUPDR", 0x0c, 2, 0),
+      IDR: { offset: 0x10, writable: 0, view: () => this.pads.levels & ~this.modes.analog, steady: true },
+      ODR: { offset: 0x14, writable: ALL_PINS, afterWrite: () => this.settle() },
+      BSRR: {
+        offset: 0x18,
+        writable: 0,
+        afterWrite: ({ data }) => this.setAndReset(data),
+        idleStore: (data) => this.outputsAfter(data) === this.registers.ODR.value,
+      },
+      LCKR: { offset: 0x1c, writable: 0, afterWrite: (write) => this.lockWritten(write) },
+      AFRL: configuration("AFRL", 0x20, 4, 0),
+      AFRH: configuration("AFRH", 0x24, 4, 8),
+    });
+    this.registers = this.device.registers;
+    this.pads = state.fields({ levels: 0, driven: 0, drivenHigh: 0, forced: 0, lockStep: 0 });
+    this.modes = state.fields({ outputs: 0, analog: 0, pulledUp: 0 });
+  }
+
+  get levels(): number {
+    return this.pads.levels;
+  }
+
+  reset(): void {
+    this.device.reset();
+    this.pads.lockStep = 0;
+    this.decodeModes();
+  }
+
+  drive(mask: number, level: boolean | undefined): void {
+    const { pads } = this;
+    pads.driven = level === undefined ? pads.driven & ~mask : pads.driven | mask;
+    pads.drivenHigh = level ? pads.drivenHigh | mask : pads.drivenHigh & ~mask;
+    this.settle();
+  }
+
+  forcePulledDownInputs(mask: number): void {
+    if (mask === this.pads.forced) return;
+    this.pads.forced = mask;
+    this.decodeModes();
+  }
+
+  private setAndReset(data: number): void {
+    this.registers.ODR.value = this.outputsAfter(data);
+    this.settle();
+  }
+
+  /** Setting wins over resetting. */
+  private outputsAfter(bsrr: number): number {
+    return ((this.registers.ODR.value & ~(bsrr >>> 16)) | bsrr) & ALL_PINS;
+  }
+
+  /** The key is three word stores of the same pins, with LCKK at 1, 0 and 1 (RM0090 8.4.8). */
+  private lockWritten({ data, lanes, previous }: RegisterWrite): void {
+    if (previous & LCKK) return;
+    const { pads } = this;
+    const key = (data & LCKK) !== 0;
+    const inSequence = (data & ALL_PINS) === previous && key === (pads.lockStep !== 1);
+    if (inSequence && lanes === 0xffffffff) pads.lockStep++;
+    else pads.lockStep = key && lanes === 0xffffffff ? 1 : 0;
+    this.registers.LCKR.value = (((previous & ~lanes) | data) & ALL_PINS) | (pads.lockStep === 3 ? LCKK : 0);
+  }
+
+  /** `register` has `width` bits for each pin from `first` up. */
+  private configured(register: Register, previous: number, width: number, first: number): void {
+    const { LCKR } = this.registers;
+    const locked = LCKR.has(LCKK) ? (LCKR.value & ALL_PINS) >>> first : 0;
+    for (let pin = 0; locked >>> pin !== 0 && pin * width < 32; pin++) {
+      const field = ((1 << width) - 1) << (pin * width);
+      if ((locked >>> pin) & 1) keepBits(register, field, previous);
+    }
+    this.decodeModes();
+  }
+
+  private decodeModes(): void {
+    const { MODER, PUPDR } = this.registers;
+    const free = ~this.pads.forced;
+    this.modes.outputs = pinsWith(MODER.value, MODE_OUTPUT) & free;
+    this.modes.analog = pinsWith(MODER.value, MODE_ANALOG) & free;
+    this.modes.pulledUp = pinsWith(PUPDR.value, PULL_UP) & ~this.modes.analog & free;
+    this.settle();
+  }
+
+  /** The chip's own driver wins over the board's, which wins over a pull. */
+  private settle(): void {
+    const { pads, modes } = this;
+    const { ODR, OTYPER } = this.registers;
+    const driving = modes.outputs & ~(OTYPER.value & ODR.value);
+    const outside = pads.drivenHigh | (modes.pulledUp & ~pads.driven);
+    const levels = (ODR.value & driving) | (outside & ~driving);
+    const changed = levels ^ pads.levels;
+    pads.levels = levels;
+    if (changed) this.levelsChanged(changed, levels);
+  }
+}
+
+/** The pins whose two-bit field holds `value`. */
+function pinsWith(fields: number, value: number): number {
+  let pins = 0;
+  for (let pin = 0, rest = fields; rest !== 0; pin++, rest >>>= 2) if ((rest & 3) === value) pins |= 1 << pin;
+  return pins;
+}

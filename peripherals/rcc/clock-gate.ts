@@ -1,0 +1,98 @@
+import type { Size } from "../../base/bytes.ts";
+import type { ChipContext, Device, Master } from "../../memory/device.ts";
+import type { Register } from "../../memory/register-bank.ts";
+import { NoteOnce } from "../shared/note-once.ts";
+import type { BusClock } from "../shared/peripheral.ts";
+
+/** A peripheral's bit in the RCC's enable and reset registers. */
+export interface Gate extends BusClock {
+  readonly heldInReset: boolean;
+  /** For messages: `bit 18 of RCC_APB1ENR`. */
+  readonly enableBit: string;
+}
+
+export class RccGate implements Gate {
+  constructor(
+    private readonly enables: Register,
+    private readonly resets: Register,
+    private readonly bit: number,
+    private readonly busDivider: () => number,
+  ) {}
+
+  get enabled(): boolean {
+    return this.enables.has(1 << this.bit);
+  }
+
+  get heldInReset(): boolean {
+    return this.resets.has(1 << this.bit);
+  }
+
+  get divider(): number {
+    return this.busDivider();
+  }
+
+  get enableBit(): string {
+    return `bit ${this.bit} of RCC_${this.enables.name}`;
+  }
+}
+
+/** A device behind its gate. With no clock it reads as zero, and it takes stores only when clocked and out of reset. */
+export class GatedDevice implements Device {
+  readonly name: string;
+  private readonly clockOff: NoteOnce;
+  private readonly status: { written: boolean };
+
+  constructor(
+    context: ChipContext,
+    private readonly device: Device,
+    private readonly gate: Gate,
+  ) {
+    this.name = device.name;
+    this.clockOff = new NoteOnce(context, "clock-off");
+    this.status = context.state.fields({ written: true });
+  }
+
+  /** Whether it has taken a store since this was last asked. The first answer is yes. */
+  takeWritten(): boolean {
+    const { written } = this.status;
+    this.status.written = false;
+    return written;
+  }
+
+  read(offset: number, size: Size, master: Master): number {
+    return this.reach(master) ? this.device.read(offset, size, master) : 0;
+  }
+
+  write(offset: number, size: Size, value: number, master: Master): void {
+    if (!this.reach(master) || this.gate.heldInReset) return;
+    this.status.written = true;
+    this.device.write(offset, size, value, master);
+  }
+
+  peek(offset: number, size: Size): number {
+    return this.gate.enabled ? this.device.peek(offset, size) : 0;
+  }
+
+  isSteady(offset: number): boolean {
+    return !this.gate.enabled || this.device.isSteady(offset);
+  }
+
+  isIdleStore(offset: number, value: number): boolean {
+    return this.device.isIdleStore?.(offset, value) ?? false;
+  }
+
+  registerName(offset: number): string | undefined {
+    return this.device.registerName?.(offset);
+  }
+
+  private reach(master: Master): boolean {
+    if (this.gate.enabled) return true;
+    if (master !== "debugger") {
+      this.clockOff.give(
+        `${this.name} was accessed while its clock is off, so it reads as 0 and ignores stores. ` +
+          `To use it, set ${this.gate.enableBit} first.`,
+      );
+    }
+    return false;
+  }
+}

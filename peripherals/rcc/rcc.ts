@@ -1,0 +1,254 @@
+import type { Timer } from "../../base/clock.ts";
+import type { ChipContext, InterruptLine } from "../../memory/device.ts";
+import { type Register, RegisterBank, type RegisterSpec, type RegisterWrite } from "../../memory/register-bank.ts";
+import { keepBits } from "../shared/keep-bits.ts";
+import { NoteOnce } from "../shared/note-once.ts";
+import type { Peripheral, ResetCause, Surroundings } from "../shared/peripheral.ts";
+import { type Gate, RccGate } from "./clock-gate.ts";
+import { BDCR, CFGR, ClockTree, CR, PLLCFGR } from "./clock-tree.ts";
+
+export type BusName = "AHB1" | "AHB2" | "AHB3" | "APB1" | "APB2";
+type GateRegisterName = `${BusName}${"RSTR" | "ENR" | "LPENR"}`;
+type RegisterName = "CR" | "PLLCFGR" | "CFGR" | "CIR" | "BDCR" | "CSR" | "SSCGR" | "PLLI2SCFGR" | GateRegisterName;
+
+/** Each bus's offset within a group of gate registers, and the bits that exist in them. */
+const BUSES: Record<BusName, { offset: number; resets: number; enables: number; sleepEnables: number }> = {
+  AHB1: { offset: 0x00, resets: 0x226011ff, enables: 0x7e6411ff, sleepEnables: 0x7e6791ff },
+  AHB2: { offset: 0x04, resets: 0xf1, enables: 0xf1, sleepEnables: 0xf1 },
+  AHB3: { offset: 0x08, resets: 1, enables: 1, sleepEnables: 1 },
+  APB1: { offset: 0x10, resets: 0x36fec9ff, enables: 0x36fec9ff, sleepEnables: 0x36fec9ff },
+  APB2: { offset: 0x14, resets: 0x00075933, enables: 0x00075f33, sleepEnables: 0x00075f33 },
+};
+
+const enum CSR {
+  RMVF = 1 << 24,
+  BORRSTF = 1 << 25,
+  PINRSTF = 1 << 26,
+  PORRSTF = 1 << 27,
+  SFTRSTF = 1 << 28,
+  IWDGRSTF = 1 << 29,
+  WWDGRSTF = 1 << 30,
+  LPWRRSTF = 1 << 31,
+  Flags = 0x7f << 25,
+}
+
+/** Every internal source pulses NRST, and so sets PINRSTF too (RM0090 6.1.2). */
+const RESET_FLAGS: Record<ResetCause, number> = {
+  "power-on": CSR.PINRSTF | CSR.BORRSTF | CSR.PORRSTF,
+  "brown-out": CSR.PINRSTF | CSR.BORRSTF,
+  pin: CSR.PINRSTF,
+  software: CSR.PINRSTF | CSR.SFTRSTF,
+  iwdg: CSR.PINRSTF | CSR.IWDGRSTF,
+  wwdg: CSR.PINRSTF | CSR.WWDGRSTF,
+  "low-power": CSR.PINRSTF | CSR.LPWRRSTF,
+  standby: 0,
+};
+
+const CIR_ENABLES = 0x3f00;
+/** ST's own examples switch to the PLL first and set the prescalers after, so limits are checked only this much later. */
+const SETTLING_SECONDS = 1e-3;
+const HSIRDY = CR.HSION << 1;
+
+export interface RccHost {
+  /** Whether PWR_CR.DBP lets a store reach the backup domain. */
+  admitBackupWrite(): boolean;
+  resetBackupDomain(): void;
+  /** An oscillator, a source or a divider may have changed. */
+  sourcesChanged(): void;
+  hclkChanged(): void;
+}
+
+/** Reset and clock control (RM0033 chapter 5). */
+export class Rcc {
+  readonly device: RegisterBank<RegisterName>;
+  readonly tree: ClockTree;
+  private readonly registers: Readonly<Record<RegisterName, Register>>;
+  private readonly attached: { bus: BusName; mask: number; peripheral: Peripheral }[] = [];
+  private readonly status: { stopped: boolean; configuredAt: number };
+  private readonly settled: Timer;
+
+  constructor(
+    private readonly context: ChipContext,
+    board: Surroundings,
+    private readonly line: InterruptLine,
+    private readonly host: RccHost,
+  ) {
+    this.device = new RegisterBank<RegisterName>("RCC", context.state, {
+      CR: { offset: 0x00, reset: 0x83, writable: 0x050d00f9, afterWrite: (write) => this.controlWritten(write) },
+      PLLCFGR: {
+        offset: 0x04,
+        reset: 0x24003010,
+        writable: 0x0f437fff,
+        accepts: () => !this.registers.CR.has(CR.PLLON),
+        afterWrite: (write) => this.pllWritten(write),
+      },
+      CFGR: { offset: 0x08, writable: 0xfffffcf3, afterWrite: (write) => this.configurationWritten(write) },
+      CIR: { offset: 0x0c, writable: CIR_ENABLES, afterWrite: ({ data }) => this.clearReadyFlags(data >>> 16) },
+      ...this.gateRegisters(),
+      BDCR: {
+        offset: 0x70,
+        writable: 0x00018305,
+        accepts: ({ data, lanes, previous }) => data === (previous & lanes) || host.admitBackupWrite(),
+        afterWrite: (write) => this.backupControlWritten(write),
+      },
+      CSR: { offset: 0x74, writable: 1, afterWrite: (write) => this.statusWritten(write) },
+      SSCGR: { offset: 0x80, writable: 0xcfffffff },
+      PLLI2SCFGR: {
+        offset: 0x84,
+        reset: 0x20003000,
+        writable: 0x70007fc0,
+        accepts: () => !this.registers.CR.has(CR.PLLI2SON),
+      },
+    });
+    this.registers = this.device.registers;
+    this.tree = new ClockTree(context, board, this.registers, (flag) => this.becameReady(flag));
+    this.status = context.state.fields({ stopped: false, configuredAt: 0 });
+    const outOfRange = new NoteOnce(context, "clock-out-of-range");
+    const checkLimits = (): void => {
+      const excess = this.tree.findExcess();
+      if (excess) outOfRange.give(excess, this.status.configuredAt);
+    };
+    this.settled = context.clock.timer(checkLimits, () => false);
+  }
+
+  gate(bus: BusName, bit: number): Gate {
+    const { tree, registers } = this;
+    const divider = (): number => (bus === "APB1" ? tree.apb1Divider : bus === "APB2" ? tree.apb2Divider : 1);
+    return new RccGate(registers[`${bus}ENR`], registers[`${bus}RSTR`], bit, divider);
+  }
+
+  /** Puts a peripheral under a bit of the enable and reset registers. */
+  attach(bus: BusName, bit: number, peripheral: Peripheral): void {
+    this.attached.push({ bus, mask: 1 << bit, peripheral });
+  }
+
+  /** BDCR belongs to the backup domain, and the reset flags add up until RMVF or a power-on. */
+  reset(cause: ResetCause): void {
+    const { BDCR: bdcr, CSR: csr } = this.registers;
+    const backupControl = bdcr.value;
+    const flags = cause === "power-on" ? 0 : csr.value & CSR.Flags;
+    this.device.reset();
+    bdcr.value = backupControl;
+    csr.value = flags | RESET_FLAGS[cause];
+    this.status.stopped = false;
+    this.line.set(false);
+    this.update();
+  }
+
+  resetBackupDomain(): void {
+    this.registers.BDCR.value = 0;
+    this.host.resetBackupDomain();
+    this.update();
+  }
+
+  /** Stop and Standby halt HCLK, and switch off the HSE and the PLLs: the chip wakes up on the HSI (RM0090 5.3.4). */
+  setStopped(stopped: boolean): void {
+    if (stopped === this.status.stopped) return;
+    const { CR: cr, CFGR: cfgr } = this.registers;
+    this.status.stopped = stopped;
+    cr.put(CR.HSEON | CR.PLLON | CR.PLLI2SON, false);
+    cr.put(CR.HSION | HSIRDY, true);
+    cfgr.put(CFGR.SW, false);
+    this.update();
+  }
+
+  /** A running IWDG keeps the LSI on, whatever LSION says (RM0090 6.2.9). */
+  forceLsi(forced: boolean): void {
+    this.tree.forceLsi(forced);
+    this.update();
+  }
+
+  private gateRegisters(): Record<GateRegisterName, RegisterSpec> {
+    const specs = {} as Record<GateRegisterName, RegisterSpec>;
+    for (const bus of Object.keys(BUSES) as BusName[]) {
+      const { offset, resets, enables, sleepEnables } = BUSES[bus];
+      specs[`${bus}RSTR`] = {
+        offset: 0x10 + offset,
+        writable: resets,
+        afterWrite: ({ data, previous }) =>
+          this.each(bus, data & resets & ~previous, (target) => {
+            target.beforeSoftwareReset?.();
+            target.reset();
+          }),
+      };
+      specs[`${bus}ENR`] = {
+        offset: 0x30 + offset,
+        writable: enables,
+        afterWrite: ({ data, lanes, previous }) =>
+          this.each(bus, (data ^ previous) & lanes, (target) => target.clockChanged?.()),
+      };
+      specs[`${bus}LPENR`] = { offset: 0x50 + offset, reset: sleepEnables, writable: sleepEnables };
+    }
+    return specs;
+  }
+
+  private each(bus: BusName, bits: number, visit: (peripheral: Peripheral) => void): void {
+    for (const entry of this.attached) if (entry.bus === bus && entry.mask & bits) visit(entry.peripheral);
+  }
+
+  private controlWritten({ previous }: RegisterWrite): void {
+    const { CR: cr } = this.registers;
+    cr.put(this.tree.sourcesInUse, true);
+    if (previous & CR.HSEON && cr.has(CR.HSEON)) keepBits(cr, CR.HSEBYP, previous);
+    this.update();
+  }
+
+  /** The two PLLs share their input, so the PLLI2S alone holds that (RM0090 6.3.2). */
+  private pllWritten({ previous }: RegisterWrite): void {
+    const { CR: cr, PLLCFGR: pllcfgr } = this.registers;
+    if (cr.has(CR.PLLI2SON)) keepBits(pllcfgr, PLLCFGR.PLLM | PLLCFGR.PLLSRC, previous);
+  }
+
+  private configurationWritten({ previous }: RegisterWrite): void {
+    this.update();
+    this.status.configuredAt = this.context.diagnostics.pc;
+    this.settled.afterSeconds(SETTLING_SECONDS);
+    const changed = previous ^ this.registers.CFGR.value;
+    if (changed & CFGR.PPRE1) this.each("APB1", ~0, (target) => target.clockChanged?.());
+    if (changed & CFGR.PPRE2) this.each("APB2", ~0, (target) => target.clockChanged?.());
+  }
+
+  private backupControlWritten({ previous }: RegisterWrite): void {
+    const { BDCR: bdcr } = this.registers;
+    if (bdcr.has(BDCR.BDRST)) {
+      bdcr.value = BDCR.BDRST;
+      this.host.resetBackupDomain();
+    } else {
+      // Once chosen, the RTC's source stays until the backup domain is reset.
+      if (previous & BDCR.RTCSEL) keepBits(bdcr, BDCR.RTCSEL, previous);
+      if (previous & bdcr.value & BDCR.LSEON) keepBits(bdcr, BDCR.LSEBYP, previous);
+    }
+    this.update();
+  }
+
+  private statusWritten({ data }: RegisterWrite): void {
+    if (data & CSR.RMVF) this.registers.CSR.put(CSR.Flags, false);
+    this.update();
+  }
+
+  private becameReady(flag: number): void {
+    const { CIR: cir } = this.registers;
+    if (cir.field(CIR_ENABLES) & flag) {
+      cir.put(flag, true);
+      this.line.set(true);
+    }
+    this.update();
+  }
+
+  private clearReadyFlags(flags: number): void {
+    const { CIR: cir } = this.registers;
+    cir.put(flags & 0xff, false);
+    this.line.set((cir.value & cir.field(CIR_ENABLES)) !== 0);
+  }
+
+  private update(): void {
+    const { clock } = this.context;
+    this.tree.update();
+    const hclk = this.status.stopped ? 0 : this.tree.hclk;
+    if (hclk !== clock.hz) {
+      clock.setFrequency(hclk);
+      this.host.hclkChanged();
+    }
+    this.host.sourcesChanged();
+  }
+}

@@ -1,0 +1,277 @@
+import type { Clock, Timer } from "../../base/clock.ts";
+import type { ChipContext } from "../../memory/device.ts";
+import type { Register, RegisterBank, RegisterSpec, RegisterWrite } from "../../memory/register-bank.ts";
+import { ExtiLine } from "../exti.ts";
+import { ApbRegisters } from "../shared/apb-registers.ts";
+import { keepBits } from "../shared/keep-bits.ts";
+import type { Peripheral } from "../shared/peripheral.ts";
+import { edgeAfter } from "../shared/slow-clock.ts";
+import { addSeconds, alarmMatches, isMidnight, nextDay } from "./calendar.ts";
+
+/** The alarms' and the wake-up timer's enables lie where their flags do in ISR, and their interrupt enables 4 higher. */
+const enum CR {
+  WUCKSEL = 7,
+  REFCKON = 1 << 4,
+  FMT = 1 << 6,
+  DCE = 1 << 7,
+  ALRAE = 1 << 8,
+  ALRBE = 1 << 9,
+  WUTE = 1 << 10,
+  ADD1H = 1 << 16,
+  SUB1H = 1 << 17,
+}
+
+const enum ISR {
+  INITS = 1 << 4,
+  RSF = 1 << 5,
+  INITF = 1 << 6,
+  INIT = 1 << 7,
+  ALRAF = 1 << 8,
+  ALRBF = 1 << 9,
+  WUTF = 1 << 10,
+  Events = 0x3f << 8,
+}
+
+const PREDIV_A = 0x7f << 16;
+const PREDIV_S = 0x1fff;
+const TR_HOUR = 0x3f << 16;
+const DR_RESET = 0x2101;
+const DR_YEAR = 0xff << 16;
+const KEYS = [0xca, 0x53];
+const BACKUP_REGISTERS = 20;
+/** RTCCLK cycles that INITF and RSF take to follow. */
+const SYNC_CYCLES = 2;
+const NOT_FROZEN = -1;
+
+const OUTPUTS: readonly { flags: number; line: ExtiLine }[] = [
+  { flags: ISR.ALRAF | ISR.ALRBF, line: ExtiLine.RtcAlarm },
+  { flags: ISR.WUTF, line: ExtiLine.RtcWakeUp },
+];
+
+export interface RtcWiring {
+  /** RTCCLK: zero while there is none. */
+  readonly hz: () => number;
+  readonly admitBackupWrite: () => boolean;
+  readonly edge: (line: ExtiLine, rising: boolean) => void;
+  readonly wakesOnRise: (line: ExtiLine) => boolean;
+}
+
+/** The real-time clock and its backup registers (RM0033 chapter 22). */
+export class Rtc implements Peripheral {
+  readonly device: RegisterBank;
+  private readonly registers: Readonly<Record<string, Register>>;
+  private readonly clock: Clock;
+  private readonly second: Timer;
+  private readonly wakeUp: Timer;
+  private readonly sync: Timer;
+  /**
+   * `raised` holds the flags whose interrupts are enabled, and `frozenDate` the date as it was when TR was read.
+   * `shadowed` is whether TR and DR have been copied from the calendar since the last reset.
+   */
+  private readonly status: { hz: number; keys: number; raised: number; frozenDate: number; shadowed: boolean };
+
+  constructor(
+    { clock, state }: ChipContext,
+    private readonly wiring: RtcWiring,
+  ) {
+    this.device = new ApbRegisters("RTC", state, this.specs());
+    this.registers = this.device.registers;
+    this.clock = clock;
+    this.second = clock.timer(
+      () => this.countSecond(),
+      () => this.matters(ISR.ALRAF | ISR.ALRBF, ExtiLine.RtcAlarm),
+    );
+    this.wakeUp = clock.timer(
+      () => this.raise(ISR.WUTF),
+      () => this.matters(ISR.WUTF, ExtiLine.RtcWakeUp),
+    );
+    this.sync = clock.timer(() => this.synchronise());
+    this.status = state.fields({ hz: 0, keys: 0, raised: 0, frozenDate: NOT_FROZEN, shadowed: false });
+  }
+
+  /** A reset of the chip touches only the shadow registers, which show their reset values until RSF (RM0090 26.3.6). */
+  reset(): void {
+    this.registers.ISR.put(ISR.INIT | ISR.INITF | ISR.RSF, false);
+    this.status.frozenDate = NOT_FROZEN;
+    this.status.shadowed = false;
+    this.update();
+  }
+
+  resetBackupDomain(): void {
+    this.device.reset();
+    this.status.keys = 0;
+    this.reset();
+  }
+
+  clockChanged(): void {
+    const hz = this.wiring.hz();
+    if (hz === this.status.hz) return;
+    this.status.hz = hz;
+    for (const timer of [this.second, this.wakeUp, this.sync]) timer.cancel();
+    this.update();
+  }
+
+  private specs(): Record<string, RegisterSpec> {
+    const accepts = (): boolean => this.wiring.admitBackupWrite();
+    const unlocked = (): boolean => accepts() && this.status.keys === KEYS.length;
+    const initialising = (): boolean => unlocked() && this.registers.ISR.has(ISR.INITF);
+    const whileOff = (enable: CR) => (): boolean => unlocked() && !this.registers.CR.has(enable);
+    const specs: Record<string, RegisterSpec> = {
+      TR: {
+        offset: 0x00,
+        writable: 0x007f7f7f,
+        accepts: initialising,
+        view: (time) => (this.status.shadowed ? time : 0),
+        afterRead: () => this.freeze(),
+        steady: true,
+      },
+      DR: {
+        offset: 0x04,
+        reset: DR_RESET,
+        writable: 0x00ffff3f,
+        accepts: initialising,
+        view: () => this.shownDate,
+        afterRead: () => this.thaw(),
+        afterWrite: () => this.thaw(),
+      },
+      CR: { offset: 0x08, writable: 0x00fcffdf, accepts: unlocked, afterWrite: (w) => this.controlWritten(w) },
+      ISR: {
+        offset: 0x0c,
+        writable: ISR.INIT,
+        clearedByZero: ISR.Events | ISR.RSF,
+        accepts,
+        view: (stored) => this.withLiveFlags(stored),
+        afterWrite: (write) => this.statusWritten(write),
+        steady: true,
+      },
+      PRER: { offset: 0x10, reset: 0x007f00ff, writable: PREDIV_A | PREDIV_S, accepts: initialising },
+      WUTR: {
+        offset: 0x14,
+        reset: 0xffff,
+        writable: 0xffff,
+        accepts: whileOff(CR.WUTE),
+      },
+      CALIBR: { offset: 0x18, writable: 0x9f, accepts: initialising },
+      ALRMAR: { offset: 0x1c, accepts: whileOff(CR.ALRAE) },
+      ALRMBR: { offset: 0x20, accepts: whileOff(CR.ALRBE) },
+      WPR: { offset: 0x24, writable: 0, accepts, afterWrite: ({ data }) => this.keyWritten(data & 0xff) },
+      TSTR: {
+        offset: 0x30,
+        writable: 0,
+      },
+      TSDR: { offset: 0x34, writable: 0 },
+      TAFCR: { offset: 0x40, writable: 0x00070007, accepts },
+    };
+    for (let index = 0; index < BACKUP_REGISTERS; index++)
+      specs[`BKP${index}R`] = { offset: 0x50 + 4 * index, accepts };
+    return specs;
+  }
+
+  /** ALRAWF, ALRBWF and WUTWF say that their unit is off, and so may be written. */
+  private withLiveFlags(isr: number): number {
+    const { CR: cr, DR } = this.registers;
+    return isr | (~cr.field(CR.ALRAE | CR.ALRBE | CR.WUTE) & 7) | (DR.has(DR_YEAR) ? ISR.INITS : 0);
+  }
+
+  private synchronise(): void {
+    this.status.shadowed = true;
+    this.raise(this.registers.ISR.has(ISR.INIT) ? ISR.INITF : ISR.RSF);
+  }
+
+  private get shownDate(): number {
+    const { frozenDate, shadowed } = this.status;
+    if (!shadowed) return DR_RESET;
+    return frozenDate === NOT_FROZEN ? this.registers.DR.value : frozenDate;
+  }
+
+  private freeze(): void {
+    if (this.status.shadowed) this.status.frozenDate = this.shownDate;
+  }
+
+  private thaw(): void {
+    this.status.frozenDate = NOT_FROZEN;
+  }
+
+  /** Sending the keys again leaves the registers unlocked. */
+  private keyWritten(key: number): void {
+    const { status } = this;
+    if (key === KEYS[0]) status.keys = 1;
+    else status.keys = key === KEYS[1] && status.keys === 1 ? KEYS.length : 0;
+  }
+
+  /** RM0090 26.6.3. */
+  private controlWritten({ data, previous }: RegisterWrite): void {
+    const { TR, CR: cr, ISR: isr } = this.registers;
+    if (previous & CR.WUTE) keepBits(cr, CR.WUCKSEL, previous);
+    if (!isr.has(ISR.INITF)) {
+      keepBits(cr, CR.DCE | CR.FMT | CR.REFCKON, previous);
+      if (data & CR.ADD1H) TR.value = addSeconds(TR.value, 3600, cr.has(CR.FMT));
+      else if (data & CR.SUB1H && TR.has(TR_HOUR)) TR.value = addSeconds(TR.value, -3600, cr.has(CR.FMT));
+    }
+    this.update();
+  }
+
+  /** The event flags can be cleared without the keys. */
+  private statusWritten({ previous }: RegisterWrite): void {
+    const { ISR: isr } = this.registers;
+    if (this.status.keys !== KEYS.length) keepBits(isr, ~ISR.Events, previous);
+    isr.put(isr.has(ISR.INIT) ? ISR.RSF : ISR.INITF, false);
+    this.update();
+  }
+
+  private countSecond(): void {
+    const { TR, DR, CR: cr, ALRMAR, ALRMBR } = this.registers;
+    TR.value = addSeconds(TR.value, 1, cr.has(CR.FMT));
+    if (isMidnight(TR.value, cr.has(CR.FMT))) DR.value = nextDay(DR.value);
+    const alarmA = alarmMatches(ALRMAR.value, TR.value, DR.value) ? ISR.ALRAF : 0;
+    const alarmB = alarmMatches(ALRMBR.value, TR.value, DR.value) ? ISR.ALRBF : 0;
+    this.raise((alarmA | alarmB) & cr.value);
+  }
+
+  private raise(flags: number): void {
+    this.registers.ISR.put(flags, true);
+    this.update();
+  }
+
+  private get cyclesPerSecond(): number {
+    const { PRER } = this.registers;
+    return (PRER.field(PREDIV_A) + 1) * (PRER.field(PREDIV_S) + 1);
+  }
+
+  /** RM0090 26.3.4. */
+  private get wakeUpCycles(): number {
+    const source = this.registers.CR.field(CR.WUCKSEL);
+    const counts = this.registers.WUTR.value + 1;
+    if (source < 4) return counts * (16 >> source);
+    return (counts + (source >= 6 ? 0x10000 : 0)) * this.cyclesPerSecond;
+  }
+
+  private get interruptEnables(): number {
+    return (this.registers.CR.value >> 4) & (ISR.ALRAF | ISR.ALRBF | ISR.WUTF);
+  }
+
+  private update(): void {
+    const { ISR: isr, CR: cr } = this.registers;
+    this.keepRunning(this.second, !isr.has(ISR.INIT), this.cyclesPerSecond);
+    this.keepRunning(this.wakeUp, cr.has(CR.WUTE), this.wakeUpCycles);
+    this.keepRunning(this.sync, !isr.has(ISR.INITF | ISR.RSF), SYNC_CYCLES);
+    const before = this.status.raised;
+    this.status.raised = isr.value & this.interruptEnables;
+    for (const { flags, line } of OUTPUTS) {
+      const level = (this.status.raised & flags) !== 0;
+      if (level !== ((before & flags) !== 0)) this.wiring.edge(line, level);
+    }
+  }
+
+  private keepRunning(timer: Timer, running: boolean, cycles: number): void {
+    const { hz } = this.status;
+    if (!running || hz === 0) timer.cancel();
+    else if (!timer.active) timer.atSeconds(edgeAfter(this.clock, hz, cycles));
+  }
+
+  /** A flag that is still set gives no new edge. */
+  private matters(flags: number, line: ExtiLine): boolean {
+    const armed = this.registers.CR.has(this.interruptEnables & flags);
+    return armed && !(this.status.raised & flags) && this.wiring.wakesOnRise(line);
+  }
+}

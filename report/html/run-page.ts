@@ -1,0 +1,124 @@
+import { count, duration, hex, percent, plural } from "../../base/format.ts";
+import type { Comparison } from "../../harness/baseline.ts";
+import type { Diagnostic, FlashLineFigures, Report, SourceLineFigures } from "../../machine/results.ts";
+import { place, sourceLine } from "../../symbols/place.ts";
+import { describeComparison, GROWTH_COLUMNS } from "../baseline.ts";
+import * as figures from "../figures.ts";
+import type { Column } from "../table.ts";
+import { heatMap } from "./heat-map.ts";
+import { type Content, type Html, html, htmlTable, page, section, tiles, verdict } from "./markup.ts";
+import { ACTIVITY_COLUMNS, timeline } from "./timeline.ts";
+
+const ROWS_SHOWN = 12;
+const ROWS_FOLDED = 200;
+
+/** A run, with the end of what the firmware printed. */
+export interface ProfiledRun {
+  report: Report;
+  output: string;
+}
+
+const DIAGNOSTIC_COLUMNS: readonly Column<Diagnostic>[] = [
+  { title: "Kind", cell: (row) => `${row.severity}: ${row.code}` },
+  { title: "Where", cell: place },
+  { title: "Times", numeric: true, cell: (row) => count(row.count) },
+  { title: "Cause", cell: (row) => row.message },
+];
+
+export function runPage(title: string, profile: ProfiledRun, comparison?: Comparison): string {
+  const { report } = profile;
+  return page({ command: "run", title, subtitle: figures.describeChip(report) }, [
+    verdict(report.stop.exitCode === 0, figures.describeStop(report.stop)),
+    headlines(report),
+    comparison && section("Baseline", describeComparison(comparison), longTable(GROWTH_COLUMNS, comparison.grown)),
+    profileSections(profile),
+  ]);
+}
+
+export function headlines(report: Report): Html {
+  const { cycles, instructions, fetch, data, stalls, flash } = report;
+  return tiles([
+    { label: "Cycles", value: count(cycles), detail: `${duration(report.seconds)} simulated` },
+    { label: "Instructions", value: count(instructions), detail: plural(report.resets, "reset") },
+    {
+      label: "Fetch hits",
+      value: figures.fetchHitRate(report),
+      detail: `${percent(fetch.prefetchHits, fetch.lines)} by prefetch`,
+    },
+    { label: "Data hits", value: figures.dataHitRate(report), detail: `of ${plural(data.reads, "read")}` },
+    {
+      label: "Lost to wait states",
+      value: percent(figures.waitCycles(report), cycles),
+      detail: plural(figures.waitCycles(report), "cycle"),
+    },
+    {
+      label: "Lost to busy flash",
+      value: percent(stalls.busy, cycles),
+      detail: `${plural(figures.eraseCount(flash), "erase")}, ${plural(flash.programs, "program")}`,
+    },
+  ]);
+}
+
+/** Each section is left out when there is nothing to show in it. */
+export function profileSections({ report, output }: ProfiledRun): Content {
+  const { diagnostics, flashLines, sourceLines, flash } = report;
+  const functions = figures.functionsThatRan(report);
+  const stalling = flashLines.filter(figures.waitCycles).sort((a, b) => figures.waitCycles(b) - figures.waitCycles(a));
+  const warningsFirst = diagnostics.toSorted((a, b) => b.severity.localeCompare(a.severity));
+  const unless = (empty: ArrayLike<unknown>, title: string, explanation: string, body: () => Content): Content =>
+    empty.length > 0 && section(title, explanation, body());
+  return [
+    unless(diagnostics, "Diagnostics", "", () => longTable(DIAGNOSTIC_COLUMNS, warningsFirst, diagnostics.length)),
+    unless(flashLines, "Stalls over flash", "Cycles lost to wait states, by the address of the code that waited.", () =>
+      heatMap(flashLines),
+    ),
+    unless(functions, "Costliest functions", "Each function's own figures, without those of its callees.", () =>
+      longTable(figures.functionColumns(report), functions),
+    ),
+    unless(sourceLines, "Costliest source lines", "", () => longTable(sourceLineColumns(report), sourceLines)),
+    unless(stalling, "Costliest flash lines", "The 16-byte lines that lose most to wait states.", () =>
+      longTable(flashLineColumns(report), stalling),
+    ),
+    unless(flash.timeline, "Flash operations", "", () => [
+      timeline(flash.timeline),
+      longTable(ACTIVITY_COLUMNS, flash.timeline),
+    ]),
+    unless(output, "Firmware output", "", () => html`<pre>${output}</pre>`),
+  ];
+}
+
+/** The first rows, with more of them a click away. */
+function longTable<Row>(columns: readonly Column<Row>[], rows: readonly Row[], most: number = ROWS_FOLDED): Content {
+  const folded = rows.slice(ROWS_SHOWN, most);
+  const label = `${count(folded.length)} more${rows.length > most ? ` (--json has all ${count(rows.length)})` : ""}`;
+  return [
+    rows.length > 0 && htmlTable(columns, rows.slice(0, ROWS_SHOWN)),
+    folded.length > 0 && html`<details><summary>${label}</summary>${htmlTable(columns, folded)}</details>`,
+  ];
+}
+
+function sourceLineColumns(report: Report): Column<SourceLineFigures>[] {
+  return [
+    { title: "Line", cell: sourceLine },
+    ...figures.costColumns(report),
+    { title: "Instructions", numeric: true, cell: (row) => count(row.instructions) },
+    { title: "Stalls", numeric: true, cell: (row) => count(row.stallCycles) },
+  ];
+}
+
+function flashLineColumns(report: Report): Column<FlashLineFigures>[] {
+  const { waitCycles } = figures;
+  return [
+    { title: "Address", cell: (row) => hex(row.address) },
+    { title: "Function", cell: (row) => row.function ?? "" },
+    {
+      title: "Wait stalls",
+      numeric: true,
+      cell: (row) => count(waitCycles(row)),
+      bar: (row) => waitCycles(row) / waitCycles(report),
+    },
+    { title: "Fetch misses", numeric: true, cell: (row) => count(row.fetch.misses) },
+    { title: "Data misses", numeric: true, cell: (row) => count(row.data.misses) },
+    { title: "Useless prefetches", numeric: true, cell: (row) => count(row.fetch.uselessPrefetches) },
+  ];
+}
