@@ -42,6 +42,7 @@ export class Timer {
   }
 }
 
+const RESERVED_TIMERS = 16;
 const always = (): boolean => true;
 
 /** Simulated time, in HCLK cycles and in seconds, with the queue of events that are still to come. */
@@ -109,6 +110,19 @@ export class Clock {
   /** A timer of whoever drives the chip, such as a time limit. Restoring a snapshot leaves it as it is. */
   hostTimer(fire: () => void, matters: () => boolean = always): Timer {
     return new Timer(this, this.created++, fire, matters, false);
+  }
+
+  /** For a part that is built when first used. Timers made inside the result fire in the order of ones made now. */
+  reserveTimers(): <Part>(build: () => Part) => Part {
+    const first = this.created;
+    this.created += RESERVED_TIMERS;
+    return (build) => {
+      const next = this.created;
+      this.created = first;
+      const part = build();
+      this.created = next;
+      return part;
+    };
   }
 
   setFrequency(hz: number): void {

@@ -15,7 +15,12 @@ export class StateStore {
 
   /** Registers a flat record of primitives, and returns it. */
   fields<Fields extends { [Name in keyof Fields]: number | boolean | string | undefined }>(record: Fields): Fields {
-    this.add<Fields>({ save: () => ({ ...record }), restore: (saved) => Object.assign(record, saved) });
+    return this.values(record);
+  }
+
+  /** Registers a record whose values are replaced and never changed, so that snapshots can share them. */
+  values<Values extends object>(record: Values): Values {
+    this.add<Values>({ save: () => ({ ...record }), restore: (saved) => Object.assign(record, saved) });
     return record;
   }
 

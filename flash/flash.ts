@@ -4,6 +4,7 @@ import type { Bus } from "../memory/bus.ts";
 import type { ChipContext, InterruptLine } from "../memory/device.ts";
 import type { Heap } from "../memory/heap.ts";
 import { MissingMemory } from "../memory/missing-memory.ts";
+import type { Tear } from "../memory/tear.ts";
 import { AccessControl } from "./access-control.ts";
 import { Art, type ArtSettings } from "./art.ts";
 import { CellWindow } from "./cell-window.ts";
@@ -33,7 +34,6 @@ import { type BootSource, Protection } from "./protection.ts";
 import { RegisterFile } from "./register-file.ts";
 import { Offset, REGISTERS_BASE, REGISTERS_BYTES } from "./registers.ts";
 import { type FlashListener, Sequencer } from "./sequencer.ts";
-import type { Tear } from "./tear.ts";
 import { ToolAwareDiagnostics } from "./tool-diagnostics.ts";
 
 export interface FlashConfig {

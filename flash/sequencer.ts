@@ -1,9 +1,9 @@
 import type { Clock, Timer } from "../base/clock.ts";
 import type { ChipContext, Master } from "../memory/device.ts";
+import type { Tear } from "../memory/tear.ts";
 import type { Art } from "./art.ts";
 import type { Cells } from "./cells.ts";
 import type { Operation } from "./operations.ts";
-import type { Tear } from "./tear.ts";
 
 /** `cancelled` is a cut that counts as having come just before the operation. */
 export type FlashOutcome = "done" | "torn" | "cancelled";

@@ -1,6 +1,6 @@
 // What a run gives back. It is plain data, and the same as the JSON report. Times are simulated, never the host's.
 
-import type { OperationKind } from "../flash/tear.ts";
+import type { OperationKind } from "../memory/tear.ts";
 import type { Place } from "../symbols/place.ts";
 
 export type StopReason =

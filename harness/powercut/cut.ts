@@ -3,8 +3,8 @@
 
 import { plural } from "../../base/format.ts";
 import { InputError } from "../../base/input-error.ts";
-import type { Tear } from "../../flash/tear.ts";
 import { DEFAULT_SEED } from "../../machine/options.ts";
+import type { Tear } from "../../memory/tear.ts";
 
 export interface Cut {
   /** From 0. Infinite for the cut after the last. */

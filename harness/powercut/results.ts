@@ -1,6 +1,7 @@
 // What a campaign gives back. It is plain data, the same as the JSON report, and does not depend on the threads used.
-import type { OperationKind } from "../../flash/tear.ts";
+
 import type { Stop } from "../../machine/results.ts";
+import type { OperationKind } from "../../memory/tear.ts";
 import type { Place } from "../../symbols/place.ts";
 
 /** A flash operation, and the instruction that started it. */

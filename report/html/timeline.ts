@@ -1,7 +1,7 @@
 import { byteSize, count, duration, hex } from "../../base/format.ts";
 import { sectorAt } from "../../flash/geometry.ts";
-import type { OperationKind } from "../../flash/tear.ts";
 import type { FlashActivity } from "../../machine/results.ts";
+import type { OperationKind } from "../../memory/tear.ts";
 import { groupBy } from "../group.ts";
 import type { Column } from "../table.ts";
 import { drawing, legend, scale, ticks, WIDTH } from "./chart.ts";

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { InputError } from "../../base/input-error.ts";
-import { tornCells } from "../../flash/tear.ts";
+import { tornCells } from "../../memory/tear.ts";
 import * as pm from "./rig.ts";
 
 const { CR, ERASED, LEVEL_0, LEVEL_1, LEVEL_2, OPTCR, OPTSTRT, PG, Rig, SECTOR_1, SER, SR, STRT, snb, X32 } = pm;
