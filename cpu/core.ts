@@ -15,6 +15,7 @@ import { Watchpoints } from "./execute/watchpoints.ts";
 import { Pipeline } from "./pipeline/pipeline.ts";
 import { Timekeeper } from "./pipeline/timekeeper.ts";
 import { Reg, Registers } from "./registers.ts";
+import type { CoreHooks } from "./system/debug/hooks.ts";
 import type { CoreConfig, CoreHost } from "./system/host.ts";
 import { System } from "./system/system.ts";
 import { Access, RunState } from "./system-port.ts";
@@ -65,7 +66,7 @@ export class Core {
     const { r } = registers;
     const pipeline = new Pipeline(code, counters);
     const time = new Timekeeper(context, r, bus, code, pipeline, counters);
-    const system = new System({ context, registers, bus, timing: time, config, host });
+    const system = new System({ context, registers, bus, timing: time, config, host, hooks: this.hooks() });
     const store = new InstructionStore(bus, code, counters, (address) => system.permits(address, Access.Execute, true));
     this.registers = registers;
     this.system = system;
@@ -141,8 +142,8 @@ export class Core {
     for (;;) {
       const halt = this.service();
       if (halt) return halt;
-      if (interpreter.position.underWay || this.parts.r[Reg.T] === 0) {
-        interpreter.step();
+      if (interpreter.position.underWay || this.parts.r[Reg.T] === 0 || this.system.debug.events.stepping) {
+        this.execute();
         continue;
       }
       if (this.skipsPolling && !interpreter.trace) {
@@ -156,8 +157,22 @@ export class Core {
   step(): Halt | undefined {
     const halt = this.service();
     if (halt) return halt;
-    this.interpreter.step();
+    this.execute();
     return this.takeHalt();
+  }
+
+  private execute(): void {
+    this.system.debug.events.beginInstruction();
+    this.interpreter.step();
+  }
+
+  private hooks(): CoreHooks {
+    return {
+      addBreakpoint: (address, hit) => this.addBreakpoint(address, hit),
+      addComparator: (...watched) => this.watchpoints.addComparator(...watched),
+      addPatch: (address, source) => this.parts.store.addPatch(address, source),
+      jump: (address) => this.jump(address),
+    };
   }
 
   /** Deals with events, exceptions and sleep, until an instruction can run or the run must end. */
@@ -166,9 +181,15 @@ export class Core {
     const { time, port, pipeline } = this.parts;
     for (;;) {
       if (!this.interpreter.position.underWay) clock.fireDue();
+      const halted = !this.interpreter.position.underWay && system.serviceHalt();
       const halt = this.takeHalt();
       if (halt) return halt;
       if (this.interpreter.position.underWay) break;
+      if (halted) {
+        // The time that passes in Debug state is not the firmware's, so the profile leaves it out.
+        if (clock.anythingMatters() && clock.advance()) continue;
+        return "breakpoint";
+      }
       const awake = system.runState === RunState.Running;
       const pending = awake && clock.cycles < port.progress.pendedAt;
       if (!this.held && !pending && this.takeException()) continue;

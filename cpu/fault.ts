@@ -1,4 +1,4 @@
-/** The faults that an instruction can cause, by the names of their bits in CFSR. */
+/** The faults that an instruction can cause, by the names of their bits in CFSR. The last, a breakpoint, is in HFSR. */
 export type FaultCause =
   | "IACCVIOL"
   | "DACCVIOL"
@@ -10,7 +10,8 @@ export type FaultCause =
   | "INVPC"
   | "NOCP"
   | "UNALIGNED"
-  | "DIVBYZERO";
+  | "DIVBYZERO"
+  | "DEBUGEVT";
 
 /** Thrown to abandon an instruction. It is not an `Error`, because firmware can fault millions of times. */
 export class Fault {

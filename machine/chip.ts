@@ -25,6 +25,8 @@ const CORTEX_M3_R2P0: CoreConfig = {
   sysTickDivider: 8,
   // SKEW, and 1 ms at 120 MHz / 8.
   sysTickCalibration: 0x40000000 | 15000,
+  // ST's JEP106 code, and part 0x411.
+  romTableId: 0x000a0411,
 };
 
 const FLASH_IRQ = 4;
@@ -119,6 +121,7 @@ export class Chip {
       exit: (code) => this.exited.tell(code),
       requestReset: () => this.power.requestReset("software"),
       deepSleep: (asleep) => this.peripherals.deepSleep(asleep),
+      haltChanged: (halted) => this.peripherals.dbgmcu.setHalted(halted),
       exceptionEntered: (number, vectorAddress, handler) => this.exceptionEntered.tell(number, vectorAddress, handler),
       exceptionReturned: (number) => this.exceptionReturned.tell(number),
     };

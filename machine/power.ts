@@ -34,6 +34,8 @@ interface PowerState {
   fresh: boolean;
   /** VDD has been below the power-down threshold since the last reset. */
   lost: boolean;
+  /** NRST is held low from outside. */
+  pinLow: boolean;
 }
 
 /** What is reset, and what loses power. */
@@ -74,6 +76,7 @@ export class Power {
       resetCycle: 0,
       fresh: false,
       lost: false,
+      pinLow: false,
     });
     state.add({ save: () => this.pending, restore: (saved) => (this.pending = saved) });
     this.pulse = clock.timer(() => this.release());
@@ -97,6 +100,14 @@ export class Power {
   /** Whether what happens now is the firmware's doing, and not a debugger's or the ROM bootloader's. */
   get executing(): boolean {
     return this.inRun && !this.parts.core.held;
+  }
+
+  /** Whether a probe can reach the bus. Stop takes its clock and Standby its power, unless DBGMCU_CR keeps them. */
+  get debuggable(): boolean {
+    const { mode } = this.now;
+    const { context, peripherals } = this.parts;
+    if (mode === "brown-out") return false;
+    return context.clock.hz !== 0 || peripherals.dbgmcu.keepsDebugIn(mode === "standby" ? "standby" : "stop");
   }
 
   /** Called after each reset, when the core stands at its reset vector. Returns the remover. */
@@ -125,6 +136,7 @@ export class Power {
 
   /** From inside a run. Of several requests before the core stops, the first counts. */
   requestReset(cause: ResetCause, watchdogSeconds?: number): void {
+    if (this.now.pinLow) return;
     if (cause === "iwdg" || cause === "wwdg") this.watchdogExpired.tell(cause.toUpperCase(), watchdogSeconds);
     this.pending ??= () => this.performReset(cause);
     this.parts.context.clock.requestStop();
@@ -140,6 +152,16 @@ export class Power {
   reset(): void {
     this.refuseDuringRun("be reset");
     if (this.now.mode !== "brown-out") this.performReset("pin");
+  }
+
+  /** Holds NRST low, or lets it go. The two together count as one reset. */
+  holdReset(low: boolean): void {
+    const { now } = this;
+    if (low === now.pinLow) return;
+    this.parts.core.system.debug.halting.inReset = now.pinLow = low;
+    const { resets } = now;
+    this.reset();
+    if (!low) now.resets = resets;
   }
 
   /** `cut` decides what becomes of a flash operation in progress. Without it, that is torn. */
@@ -171,7 +193,7 @@ export class Power {
   }
 
   private supervise<Result>(run: () => Result): Result | "requested" {
-    if (this.now.fresh && !this.pending) {
+    if (this.now.fresh && !this.pending && !this.parts.core.system.debug.halting.requested) {
       this.now.fresh = false;
       this.starting.tell();
     }
@@ -192,6 +214,7 @@ export class Power {
     const { flash, core, context } = this.parts;
     const kind = cause === "power-on" ? "power-on" : "system";
     const coreLostPower = now.lost || now.mode === "standby";
+    const debugLostPower = now.lost || (coreLostPower && !this.parts.peripherals.dbgmcu.keepsDebugIn("standby"));
     this.pending = undefined;
     this.pulse.cancel();
     if (coreLostPower) this.parts.ram.load(0, this.noise);
@@ -203,10 +226,11 @@ export class Power {
     now.lastReset = cause;
     now.resetCycle = context.clock.cycles;
     now.lost = false;
-    core.reset(coreLostPower ? "power-on" : kind);
+    core.reset(debugLostPower ? "power-on" : kind);
 
     const threshold = BOR_VOLTS[borLevel][kind === "power-on" ? "rising" : "falling"];
     if (this.parts.supply.vdd < threshold) this.refuseToStart(borLevel, threshold);
+    else if (now.pinLow) this.hold("reset");
     else if (INTERNAL_RESETS.includes(cause)) {
       this.hold("reset");
       this.pulse.afterSeconds(RESET_PULSE_SECONDS);

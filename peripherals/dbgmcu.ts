@@ -1,15 +1,81 @@
 import type { StateStore } from "../base/state.ts";
 import { RegisterBank } from "../memory/register-bank.ts";
+import type { BusClock } from "./shared/peripheral.ts";
+import type { Slot } from "./wiring/address-map.ts";
 
 /** Device 0x411 in revision 2, as a real part reads. */
 const IDCODE = 0x201f6411;
+const DBG_STOP = 1 << 1;
+const DBG_STANDBY = 1 << 2;
 
-/** The debug unit's registers, which only a power-on resets. Its settings have no effect. */
-export function createDbgmcu(state: StateStore): RegisterBank {
-  return new RegisterBank("DBGMCU", state, {
-    IDCODE: { offset: 0x00, reset: IDCODE, writable: 0 },
-    CR: { offset: 0x04, writable: 0xe7 },
-    APB1_FZ: { offset: 0x08, writable: 0x06e01dff },
-    APB2_FZ: { offset: 0x0c, writable: 0x00070003 },
-  });
+/** A freeze bit has the place of its peripheral's enable bit in the RCC. These two have none there. */
+export const RTC_FREEZE: FreezeBit = { bus: "APB1", bit: 10 };
+export const IWDG_FREEZE: FreezeBit = { bus: "APB1", bit: 12 };
+
+export type FreezeBit = Pick<Slot, "bus" | "bit">;
+
+/** The MCU's debug component (RM0033 32.16): what stands still while the core is halted. Only a power-on resets it. */
+export class Dbgmcu {
+  readonly device: RegisterBank<"IDCODE" | "CR" | "APB1_FZ" | "APB2_FZ">;
+  private readonly core: { halted: boolean };
+  private readonly followers: (() => void)[] = [];
+
+  constructor(state: StateStore) {
+    const afterWrite = (): void => this.update();
+    this.core = state.fields({ halted: false as boolean });
+    this.device = new RegisterBank("DBGMCU", state, {
+      IDCODE: { offset: 0x00, reset: IDCODE, writable: 0 },
+      CR: { offset: 0x04, writable: 0xe7 },
+      APB1_FZ: { offset: 0x08, writable: 0x06e01dff, afterWrite },
+      APB2_FZ: { offset: 0x0c, writable: 0x00070003, afterWrite },
+    });
+  }
+
+  /** Whether the debug logic keeps its clock and its power in that mode. */
+  keepsDebugIn(mode: "stop" | "standby"): boolean {
+    return this.device.registers.CR.has(mode === "stop" ? DBG_STOP : DBG_STANDBY);
+  }
+
+  setHalted(halted: boolean): void {
+    this.core.halted = halted;
+    this.tellFollowers();
+  }
+
+  /** `follow` is told whenever the answer may have changed. */
+  onFreeze(bit: FreezeBit, follow: (frozen: boolean) => void): void {
+    this.followers.push(() => follow(this.freezes(bit)));
+  }
+
+  /** A peripheral's clock as its counter gets it. */
+  counterClock(bit: FreezeBit, gate: BusClock): BusClock {
+    return new CounterClock(gate, () => this.freezes(bit));
+  }
+
+  private freezes({ bus, bit }: FreezeBit): boolean {
+    const { APB1_FZ, APB2_FZ } = this.device.registers;
+    return this.core.halted && (bus === "APB1" ? APB1_FZ : APB2_FZ).has(1 << bit);
+  }
+
+  private update(): void {
+    if (this.core.halted) this.tellFollowers();
+  }
+
+  private tellFollowers(): void {
+    for (const follow of this.followers) follow();
+  }
+}
+
+class CounterClock implements BusClock {
+  constructor(
+    private readonly gate: BusClock,
+    private readonly frozen: () => boolean,
+  ) {}
+
+  get enabled(): boolean {
+    return this.gate.enabled && !this.frozen();
+  }
+
+  get divider(): number {
+    return this.gate.divider;
+  }
 }

@@ -2,6 +2,7 @@ import type { Clock, Timer } from "../base/clock.ts";
 import type { ChipContext } from "../memory/device.ts";
 import type { RegisterBank, RegisterSpec } from "../memory/register-bank.ts";
 import { ApbRegisters } from "./shared/apb-registers.ts";
+import { FreezableTimer } from "./shared/freezable-timer.ts";
 import type { Peripheral, RequestReset } from "./shared/peripheral.ts";
 
 const enum Key {
@@ -24,18 +25,19 @@ export interface IwdgWiring {
   readonly requestReset: RequestReset;
 }
 
-/** The independent watchdog (RM0033 chapter 17). It counts in seconds, so nothing that stops the core stops it. */
+/** The independent watchdog (RM0033 chapter 17). It counts in seconds, so stopping HCLK does not stop it. */
 export class Iwdg implements Peripheral {
   readonly device: RegisterBank<"KR" | "PR" | "RLR" | "SR">;
   private readonly clock: Clock;
-  private readonly expiry: Timer;
+  private readonly expiry: FreezableTimer;
   private readonly updated: Timer;
   private readonly status: { started: boolean; unlocked: boolean; startCount: number; reloadedAt: number };
 
   constructor(
-    { clock, state }: ChipContext,
+    context: ChipContext,
     private readonly wiring: IwdgWiring,
   ) {
+    const { clock, state } = context;
     const guarded = (offset: number, writable: number, updating: number): RegisterSpec => ({
       offset,
       writable,
@@ -53,7 +55,9 @@ export class Iwdg implements Peripheral {
       SR: { offset: 0x0c, writable: 0 },
     });
     this.clock = clock;
-    this.expiry = clock.timer(() => wiring.requestReset("iwdg", clock.seconds - this.status.reloadedAt));
+    this.expiry = new FreezableTimer(context, () =>
+      wiring.requestReset("iwdg", clock.seconds - this.status.reloadedAt),
+    );
     this.updated = clock.timer(() => this.device.registers.SR.put(PVU | RVU, false));
     this.status = state.fields({ started: false, unlocked: false, startCount: FULL_COUNT, reloadedAt: 0 });
   }
@@ -72,6 +76,10 @@ export class Iwdg implements Peripheral {
     this.status.startCount = FULL_COUNT;
     if (this.status.started) this.wiring.forceLsi(false);
     this.status.started = false;
+  }
+
+  freeze(frozen: boolean): void {
+    this.expiry.freeze(frozen);
   }
 
   private start(): void {
@@ -103,7 +111,7 @@ export class Iwdg implements Peripheral {
   private prescalerWritten(previous: number): void {
     const { expiry } = this;
     const stretch = divider(this.device.registers.PR.value) / divider(previous);
-    if (expiry.active) expiry.afterSeconds((expiry.dueSeconds - this.clock.seconds) * stretch);
+    if (expiry.active) expiry.afterSeconds(expiry.secondsLeft * stretch);
     this.beginUpdate(PVU);
   }
 

@@ -1,10 +1,9 @@
 import { BitBand } from "../memory/bit-band.ts";
 import type { Bus } from "../memory/bus.ts";
 import type { ChipContext, InterruptLine } from "../memory/device.ts";
-import type { RegisterBank } from "../memory/register-bank.ts";
 import { BACKUP_SRAM_BYTES, BackupSram } from "./backup-sram.ts";
 import { Crc } from "./crc.ts";
-import { createDbgmcu } from "./dbgmcu.ts";
+import { Dbgmcu, IWDG_FREEZE, RTC_FREEZE } from "./dbgmcu.ts";
 import type { Dma } from "./dma/dma.ts";
 import { DmaRequests } from "./dma/requests.ts";
 import { Exti, ExtiLine } from "./exti.ts";
@@ -80,7 +79,7 @@ export class Peripherals {
   private readonly dmas: readonly Dma[];
   readonly backupSram: BackupSram;
   private readonly externalMemory: ExternalMemory;
-  private readonly dbgmcu: RegisterBank;
+  readonly dbgmcu: Dbgmcu;
 
   constructor(private readonly options: PeripheralsOptions) {
     const { context, bus, board, line, seed, hooks } = options;
@@ -109,6 +108,8 @@ export class Peripherals {
     const { tree } = this.rcc;
     const wiring = new Wiring(context, bus, this.rcc, line);
     this.wiring = wiring;
+    const dbgmcu = new Dbgmcu(state);
+    this.dbgmcu = dbgmcu;
 
     this.exti = wiring.addFree(map.EXTI_BASE, new Exti(state, line, hooks.pulseEvent));
     this.syscfg = wiring.addGated(map.SYSCFG, () => new Syscfg(state, this.settings, hooks.remap));
@@ -148,7 +149,11 @@ export class Peripherals {
         requestReset,
       }),
     );
-    wiring.addGated(map.WWDG, (gate) => new Wwdg(context, { gate, line: line(map.WWDG.irq), requestReset }));
+    const wwdg = wiring.addGated(
+      map.WWDG,
+      (gate) =>
+        new Wwdg(context, { gate: dbgmcu.counterClock(map.WWDG, gate), line: line(map.WWDG.irq), requestReset }),
+    );
     wiring.addGated(map.CRC, () => new Crc(state));
     this.rng = wiring.addGated(
       map.RNG,
@@ -160,13 +165,15 @@ export class Peripherals {
     this.usarts = addUsarts(wiring, dma, { writing: (port) => this.flushSerial(port), sent: hooks.serialOutput });
     this.ports = Object.values(this.usarts);
     this.spi = addSpis(wiring, dma, this.gpio);
-    const timers = addTimers(wiring, dma, tree);
+    const timers = addTimers(wiring, dma, tree, dbgmcu);
 
     addUnmodelled(wiring);
     this.externalMemory = new ExternalMemory(context, () => bus.resolve(context.diagnostics.pc) - map.FSMC_MEMORY_BASE);
     bus.map(map.FSMC_MEMORY_BASE, map.FSMC_MEMORY_BYTES, this.externalMemory);
-    this.dbgmcu = createDbgmcu(state);
-    bus.map(map.DBGMCU_BASE, map.SLOT_BYTES, this.dbgmcu);
+    bus.map(map.DBGMCU_BASE, map.SLOT_BYTES, dbgmcu.device);
+    dbgmcu.onFreeze(RTC_FREEZE, (frozen) => this.rtc.freezeCounters(frozen));
+    dbgmcu.onFreeze(IWDG_FREEZE, (frozen) => this.iwdg.freeze(frozen));
+    dbgmcu.onFreeze(map.WWDG, () => wwdg.clockChanged());
   }
 
   /** Restarts HCLK on the HSI, and maps the boot memory at address 0. */
@@ -232,7 +239,7 @@ export class Peripherals {
     this.rcc.resetBackupDomain();
     this.pwr.powerOn();
     this.backupSram.losePower();
-    this.dbgmcu.reset();
+    this.dbgmcu.device.reset();
     this.externalMemory.reset();
     this.rng.reseed();
     for (const usart of this.ports) usart.discardInput();

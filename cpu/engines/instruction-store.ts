@@ -82,6 +82,8 @@ export class InstructionStore {
   /** Non-zero for each line of code memory from which anything was decoded. */
   private readonly decodedLines: Uint8Array;
   private readonly breakpoints = new Map<number, readonly (() => void)[]>();
+  /** For each word that the FPB remaps, where its fetches go. */
+  private readonly patches = new Map<number, number>();
   private aliased: boolean = false;
 
   constructor(
@@ -121,6 +123,12 @@ export class InstructionStore {
       );
   }
 
+  addPatch(address: number, source: number): () => void {
+    this.patches.set(address, source);
+    for (const offset of [-2, 0, 2]) this.drop(address + offset);
+    return () => this.patches.delete(address);
+  }
+
   /** Forgets what was decoded through the alias at 0. */
   dropAliased(): void {
     if (!this.aliased) return;
@@ -151,6 +159,9 @@ export class InstructionStore {
     const cell = this.code.locate(resolved);
     instruction.cell = cell >= 0 ? cell : address >>> 0 < RAM_BASE ? Elsewhere.CodeBus : Elsewhere.SystemBus;
     instruction.attention = this.claim(resolved) | this.claim(resolved + instruction.size - 2);
+    if (this.patches.has(address & ~3) || this.patches.has((address + instruction.size - 2) & ~3)) {
+      instruction.attention |= Attention.Uncached;
+    }
     // Code that runs away through external memory shares one site, which keeps the profile bounded.
     const external = instruction.attention & Attention.Uncached && cell < 0;
     instruction.site = this.counters.site(external ? address & 0xf0000000 : address);
@@ -171,11 +182,12 @@ export class InstructionStore {
   }
 
   private halfword(address: number): number {
-    const cell = this.code.locate(this.bus.resolve(address));
+    const patch = this.patches.get(address & ~3);
+    const cell = patch === undefined ? this.code.locate(this.bus.resolve(address)) : -1;
     if (cell >= 0) return this.code.instructionAt(cell);
     if (!this.mayExecute(address)) throw new Fault("IACCVIOL", `${hex(address)} is in an execute-never region`);
     try {
-      return this.bus.read(address, 2, "core");
+      return this.bus.read(patch === undefined ? address : patch + (address & 2), 2, "core");
     } catch (error) {
       if (!(error instanceof BusError)) throw error;
       throw new Fault("IBUSERR", `the fetch from ${hex(address)} failed: ${error.message}`);

@@ -123,7 +123,7 @@ export class DataPort {
       if (!system.ignoresBusFaults) throw fault;
       system.noteIgnoredFault(fault);
     }
-    if (!unchecked) this.watchpoints.notify(Access.Read, at, width);
+    if (!unchecked) value = this.watchpoints.notify(Access.Read, at, width, value);
     return value | 0;
   }
 
@@ -184,7 +184,7 @@ export class DataPort {
       else throw fault;
     }
     if (this.storesMade !== 0) progress.storesDone++;
-    this.watchpoints.notify(Access.Write, at, width);
+    this.watchpoints.notify(Access.Write, at, width, value);
   }
 
   private write(instruction: TimedInstruction, address: number, width: Size, value: number): void {

@@ -1,13 +1,23 @@
+import type { Size } from "../../base/bytes.ts";
 import { BIT_BAND_ALIAS_BYTES, BIT_BAND_ALIAS_OFFSET } from "../../memory/bit-band.ts";
 import type { Bus } from "../../memory/bus.ts";
 import { GRANULE_SHIFT, Mark, RAM_BASE } from "../../memory/ram.ts";
 import { Access } from "../system-port.ts";
 
+/** A load or a store as the core issued it. A hook may replace the value of a load. */
+export interface Transfer {
+  readonly address: number;
+  readonly size: Size;
+  value: number;
+}
+
 interface Watchpoint {
   readonly access: Access;
   readonly start: number;
   readonly end: number;
-  readonly hit: (address: number) => void;
+  /** It matches the address as issued, as a comparator on the chip does. */
+  readonly literal: boolean;
+  readonly hit: (address: number, transfer: Transfer) => void;
 }
 
 /** Hooks on the core's data accesses. They see through the alias at 0 and the bit-band aliases. */
@@ -21,22 +31,34 @@ export class Watchpoints {
 
   add(address: number, length: number, access: Access, hit: (address: number) => void): () => void {
     const start = this.bus.resolve(address);
-    const watchpoint = { access, start, end: start + length, hit };
-    this.replace([...this.all, watchpoint]);
-    return () => this.replace(this.all.filter((other) => other !== watchpoint));
+    return this.insert({ access, start, end: start + length, literal: false, hit });
   }
 
-  notify(access: Access, address: number, width: number): void {
-    if (this.all.length === 0) return;
+  addComparator(start: number, length: number, access: Access, hit: (transfer: Transfer) => void): () => void {
+    return this.insert({ access, start, end: start + length, literal: true, hit: (_, transfer) => hit(transfer) });
+  }
+
+  /** Returns the value, which a hook may have replaced. */
+  notify(access: Access, address: number, size: Size, value: number): number {
+    if (this.all.length === 0) return value;
     const bit = (address & 0x9fffffff) - BIT_BAND_ALIAS_OFFSET;
     const banded = address >= RAM_BASE && address < 3 * RAM_BASE && bit >= 0 && bit < BIT_BAND_ALIAS_BYTES;
-    const from = banded ? (address & 0x60000000) + (bit >> 5) : this.bus.resolve(address);
+    const resolved = banded ? (address & 0x60000000) + (bit >> 5) : this.bus.resolve(address);
+    let transfer: Transfer | undefined;
     for (const watchpoint of this.all) {
-      if (watchpoint.access !== access || from >= watchpoint.end || from + (banded ? 1 : width) <= watchpoint.start)
-        continue;
+      const from = watchpoint.literal ? address : resolved;
+      const to = from + (banded && !watchpoint.literal ? 1 : size);
+      if (watchpoint.access !== access || from >= watchpoint.end || to <= watchpoint.start) continue;
       this.hits++;
-      watchpoint.hit(Math.max(from, watchpoint.start));
+      transfer ??= { address, size, value };
+      watchpoint.hit(Math.max(from, watchpoint.start), transfer);
     }
+    return transfer ? transfer.value : value;
+  }
+
+  private insert(watchpoint: Watchpoint): () => void {
+    this.replace([...this.all, watchpoint]);
+    return () => this.replace(this.all.filter((other) => other !== watchpoint));
   }
 
   private replace(watchpoints: readonly Watchpoint[]): void {

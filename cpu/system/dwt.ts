@@ -3,10 +3,14 @@ import { Tally } from "../../base/counters.ts";
 import type { ChipContext } from "../../memory/device.ts";
 import { RegisterBank, type RegisterSpec, type RegisterWrite } from "../../memory/register-bank.ts";
 import type { ExceptionTiming } from "../system-port.ts";
+import { COMPARATORS, DwtComparators } from "./debug/dwt-comparators.ts";
+import type { CoreHooks } from "./debug/hooks.ts";
 
 const CYCCNTENA = 1;
 const CTRL_WRITABLE = 0x007f1fff;
-const COMPARATORS = 4;
+const CYCCNT_OFFSET = 0x04;
+/** What PCSR shows of a halted core. */
+const NO_SAMPLE = 0xffffffff;
 
 /** CTRL's enable bit for each of the 8-bit counters. */
 const EVENT_ENABLES = { CPICNT: 1 << 17, EXCCNT: 1 << 18, SLEEPCNT: 1 << 19, LSUCNT: 1 << 20, FOLDCNT: 1 << 21 };
@@ -22,60 +26,70 @@ const FOLLOWERS: readonly { name: Follower; enable: number; tally: Tally | undef
   { name: "FOLDCNT", enable: EVENT_ENABLES.FOLDCNT, tally: Tally.Folds },
 ];
 
-/** The data watchpoint and trace unit's counters (ARMv7-M C1.8). Its comparators keep their values and never match. */
+/** The data watchpoint and trace unit and its counters, which stand still in Debug state (ARMv7-M C1.8). */
 export class Dwt {
   readonly bank: RegisterBank<"CTRL" | "CYCCNT" | EventCounter>;
   private readonly clock: Clock;
-  private readonly fields: { traceEnabled: boolean };
+  private readonly comparators: DwtComparators;
+  private readonly fields: { traceEnabled: boolean; halted: boolean };
   /** Each running total, when the counter's stored value was current. */
   private readonly latched: Float64Array;
 
   constructor(
-    { clock, state, diagnostics }: ChipContext,
+    context: ChipContext,
     private readonly timing: ExceptionTiming,
+    hooks: CoreHooks,
+    watchpoint: () => void,
   ) {
+    const { clock, state, diagnostics } = context;
     this.clock = clock;
-    this.fields = state.fields({ traceEnabled: false as boolean });
+    this.fields = state.fields({ traceEnabled: false as boolean, halted: false as boolean });
     this.latched = state.array(new Float64Array(FOLLOWERS.length));
-    const comparators: Record<string, RegisterSpec> = {};
-    for (let index = 0; index < COMPARATORS; index++) {
-      comparators[`COMP${index}`] = { offset: 0x20 + 16 * index };
-      comparators[`MASK${index}`] = { offset: 0x24 + 16 * index, writable: 0xf };
-      comparators[`FUNCTION${index}`] = {
-        offset: 0x28 + 16 * index,
-        writable: 0x000ffdaf,
-        afterWrite: ({ data }) => {
-          if (data & 0xf) diagnostics.report("unmodelled", "note", `DWT_FUNCTION${index} is set, but never matches.`);
-        },
-      };
-    }
+    this.comparators = new DwtComparators(context, {
+      registers: () => this.bank.registers,
+      traceEnabled: () => this.fields.traceEnabled,
+      cycleCount: () => (this.isOn(CYCCNTENA) ? this.bank.peek(CYCCNT_OFFSET, 4) : undefined),
+      hooks,
+      watchpoint,
+    });
     this.bank = new RegisterBank("DWT", state, {
       CTRL: {
         offset: 0x00,
         reset: COMPARATORS << 28,
         writable: CTRL_WRITABLE,
         accepts: () => this.latch(),
-        afterWrite: (write) => this.clearNewlyEnabled(write),
+        afterWrite: (write) => {
+          this.clearNewlyEnabled(write);
+          this.comparators.update();
+        },
       },
-      CYCCNT: this.following("CYCCNT", 0x04, 0xffffffff),
+      CYCCNT: { ...this.following("CYCCNT", CYCCNT_OFFSET, 0xffffffff), afterWrite: () => this.comparators.update() },
       CPICNT: this.following("CPICNT", 0x08, 0xff),
       EXCCNT: eventCounter(0x0c),
       SLEEPCNT: eventCounter(0x10),
       LSUCNT: this.following("LSUCNT", 0x14, 0xff),
       FOLDCNT: this.following("FOLDCNT", 0x18, 0xff),
-      PCSR: { offset: 0x1c, view: () => diagnostics.pc },
-      ...comparators,
+      PCSR: { offset: 0x1c, view: () => (this.fields.halted ? NO_SAMPLE : diagnostics.pc) },
+      ...this.comparators.specs(),
     });
+    state.add({ save: () => undefined, restore: () => this.comparators.followRegisters() });
   }
 
   get countsEvents(): boolean {
     return this.isOn(ANY_EVENT);
   }
 
-  /** DEMCR.TRCENA, without which nothing counts. */
+  /** DEMCR.TRCENA, without which nothing counts or matches. */
   setTraceEnabled(enabled: boolean): void {
     this.latch();
     this.fields.traceEnabled = enabled;
+    this.comparators.update();
+  }
+
+  setHalted(halted: boolean): void {
+    this.latch();
+    this.fields.halted = halted;
+    this.comparators.update();
   }
 
   count(counter: "EXCCNT" | "SLEEPCNT", amount: number): void {
@@ -85,7 +99,7 @@ export class Dwt {
   }
 
   private isOn(enable: number): boolean {
-    return this.fields.traceEnabled && this.bank.registers.CTRL.has(enable);
+    return this.fields.traceEnabled && !this.fields.halted && this.bank.registers.CTRL.has(enable);
   }
 
   /** A counter that follows a running total: what it had when it was latched, and the rise since. */

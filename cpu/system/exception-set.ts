@@ -26,6 +26,11 @@ export class ExceptionSet {
     return word < this.words.length && (this.words[word] & (1 << (number + OFFSET))) !== 0;
   }
 
+  /** A copy of `words`, with only the members below a system exception. */
+  wordsBelow(number: number): Int32Array {
+    return this.words.map((bits, word) => (word === 0 ? bits & ((1 << (number + OFFSET)) - 1) : 0));
+  }
+
   put(number: number, member: boolean): void {
     const word = (number + OFFSET) >> 5;
     if (member) this.words[word] |= 1 << (number + OFFSET);

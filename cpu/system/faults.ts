@@ -36,6 +36,7 @@ const MMARVALID = 1 << 7;
 const BFARVALID = 1 << 15;
 const HFSR_VECTTBL = 1 << 1;
 const HFSR_FORCED = 1 << 30;
+const HFSR_DEBUGEVT = 1 << 31;
 
 /** Each cause's exception, and its bits in CFSR (ARMv7-M B1.5.14, B3.2.15). */
 const CAUSES: Readonly<Record<Cause, readonly [Exception, number]>> = {
@@ -55,6 +56,7 @@ const CAUSES: Readonly<Record<Cause, readonly [Exception, number]>> = {
   UNALIGNED: [Exception.UsageFault, 1 << 24],
   DIVBYZERO: [Exception.UsageFault, 1 << 25],
   VECTTBL: [Exception.HardFault, 0],
+  DEBUGEVT: [Exception.HardFault, 0],
   SVC: [Exception.SVCall, 0],
 };
 
@@ -90,6 +92,7 @@ export class Faults {
     if (bits & MMARVALID) MMFAR.value = address;
     if (bits & BFARVALID) BFAR.value = address;
     if (cause === "VECTTBL") HFSR.put(HFSR_VECTTBL, true);
+    if (cause === "DEBUGEVT") HFSR.put(HFSR_DEBUGEVT, true);
   }
 
   /** Whether an exception that cannot wait would be taken as itself. */

@@ -7,6 +7,8 @@ export interface CoreConfig {
   /** HCLK cycles for each count of SysTick's external clock. */
   readonly sysTickDivider: number;
   readonly sysTickCalibration: number;
+  /** The peripheral ID of the ROM table, which names the maker and the chip. */
+  readonly romTableId: number;
 }
 
 /** What the core tells the chip around it. */
@@ -19,6 +21,8 @@ export interface CoreHost {
   requestReset(): void;
   /** The core went to sleep with SCR.SLEEPDEEP set, or woke from that. */
   deepSleep(asleep: boolean): void;
+  /** The core has entered Debug state, or left it. */
+  haltChanged(halted: boolean): void;
   /** Exception `number` was entered, through the vector at `vectorAddress`. */
   exceptionEntered(number: number, vectorAddress: number, handler: number): void;
   /** The handler of exception `number` ended, whether or not another is chained on. */

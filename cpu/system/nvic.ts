@@ -9,7 +9,14 @@ export const THREAD_PRIORITY = 256;
 export const HARDFAULT_PRIORITY = -1;
 const NMI_PRIORITY = -2;
 
-const ALWAYS_ENABLED = [Exception.NMI, Exception.HardFault, Exception.SVCall, Exception.PendSV, Exception.SysTick];
+const ALWAYS_ENABLED = [
+  Exception.NMI,
+  Exception.HardFault,
+  Exception.SVCall,
+  Exception.DebugMonitor,
+  Exception.PendSV,
+  Exception.SysTick,
+];
 
 /** Which exceptions are enabled, pending and active, and which of them is the most urgent (ARMv7-M B1.5.4, B3.4). */
 export class Nvic {
@@ -28,6 +35,7 @@ export class Nvic {
   private readonly levels: ExceptionSet;
   private readonly priorities: Int32Array;
   private readonly grouping: { prigroup: number };
+  private readonly debug: { masked: boolean };
 
   constructor({ clock, state }: ChipContext, { interrupts, priorityBits }: CoreConfig) {
     this.clock = clock;
@@ -39,6 +47,7 @@ export class Nvic {
     this.levels = new ExceptionSet(state, interrupts);
     this.priorities = state.array(new Int32Array(this.count));
     this.grouping = state.fields({ prigroup: 0 });
+    this.debug = state.fields({ masked: false as boolean });
   }
 
   /** The lines are the peripherals' to lower, so one that is still high is pending again. */
@@ -60,6 +69,11 @@ export class Nvic {
 
   set prigroup(value: number) {
     this.grouping.prigroup = value;
+  }
+
+  /** DHCSR.C_MASKINTS: PendSV, SysTick and the interrupts stay pending. */
+  set masksInterrupts(masked: boolean) {
+    this.debug.masked = masked;
   }
 
   /** The part of a priority that decides preemption. */
@@ -87,7 +101,11 @@ export class Nvic {
 
   /** The most urgent exception that is pending and enabled. */
   get highestPending(): number {
-    return this.mostUrgent(this.pending.words, this.enabled.words);
+    const { enabled } = this;
+    return this.mostUrgent(
+      this.pending.words,
+      this.debug.masked ? enabled.wordsBelow(Exception.PendSV) : enabled.words,
+    );
   }
 
   /** That exception, if it can preempt code which runs at `priority`. */

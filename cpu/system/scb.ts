@@ -86,7 +86,7 @@ const FEATURES = {
   ID_ISAR4: constant(0x70, 0x01310102),
 };
 
-export type Scb = RegisterBank<"VTOR" | "SCR" | "CCR" | "CFSR" | "HFSR" | "MMFAR" | "BFAR">;
+export type Scb = RegisterBank<"VTOR" | "SCR" | "CCR" | "CFSR" | "HFSR" | "DFSR" | "MMFAR" | "BFAR">;
 
 /** AIRCR's two resets. */
 export interface ResetRequests {
@@ -135,7 +135,7 @@ export function systemControlBlock(
     },
     CFSR: { offset: 0x28, clearedByOne: ~0 },
     HFSR: { offset: 0x2c, clearedByOne: ~0 },
-    DFSR: constant(0x30, 0),
+    DFSR: { offset: 0x30, clearedByOne: ~0 },
     MMFAR: { offset: 0x34 },
     BFAR: { offset: 0x38 },
     AFSR: constant(0x3c, 0),

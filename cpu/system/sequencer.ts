@@ -2,6 +2,7 @@ import { hex } from "../../base/format.ts";
 import { BusError, type ChipContext } from "../../memory/device.ts";
 import { Reg, type Registers } from "../registers.ts";
 import { type ExceptionTiming, RunState } from "../system-port.ts";
+import type { CoreDebug } from "./debug/core-debug.ts";
 import type { Dwt } from "./dwt.ts";
 import { Exception, exceptionName } from "./exception.ts";
 import type { FaultEvent, Faults } from "./faults.ts";
@@ -36,6 +37,7 @@ export interface SequencerParts {
   readonly faults: Faults;
   readonly frame: StackFrame;
   readonly dwt: Dwt;
+  readonly debug: CoreDebug;
 }
 
 /**
@@ -155,6 +157,7 @@ export class Sequencer {
       timing.fetchAfterStacking(handler >>> 0);
       this.countSince(before);
     }
+    this.parts.debug.exceptionEntered(number);
     host.exceptionEntered(number, address, handler);
   }
 

@@ -3,9 +3,10 @@ import { StallInterrupted } from "../../base/clock.ts";
 import type { Bus } from "../../memory/bus.ts";
 import type { ChipContext, InterruptLine } from "../../memory/device.ts";
 import type { RegisterBank } from "../../memory/register-bank.ts";
-import type { Fault } from "../fault.ts";
+import { Fault } from "../fault.ts";
 import { Reg, type Registers } from "../registers.ts";
 import { type Access, type ExceptionTiming, RunState, type SystemPort } from "../system-port.ts";
+import type { CoreHooks } from "./debug/hooks.ts";
 import { DebugUnits } from "./debug-units.ts";
 import { Exception, isFault } from "./exception.ts";
 import { type FaultRecord, Faults } from "./faults.ts";
@@ -32,6 +33,7 @@ export interface SystemOptions {
   readonly timing: ExceptionTiming;
   readonly config: CoreConfig;
   readonly host: CoreHost;
+  readonly hooks: CoreHooks;
 }
 
 /** The Cortex-M3's exception model and system control space, put together. */
@@ -71,9 +73,10 @@ export class System implements SystemPort {
     });
     this.mpu = new Mpu(state, config.mpuRegions);
     mapControlSpace(context, bus, { auxiliary, sysTick, nvic: nvicRegisters(state, nvic), scb, mpu: this.mpu.bank });
-    this.debug = new DebugUnits(context, bus, nvic, host, options.timing);
+    this.debug = new DebugUnits({ ...options, nvic, special, scb, sleep, faults, sysTick });
+    const { dwt, events: debug } = this.debug;
     const frame = new StackFrame(bus, this);
-    this.sequencer = new Sequencer({ ...options, nvic, special, scb, sleep, faults, frame, dwt: this.debug.dwt });
+    this.sequencer = new Sequencer({ ...options, nvic, special, scb, sleep, faults, frame, dwt, debug });
     this.privateBus = new PrivateBus(context.clock, bus, scb, this.debug.itm);
     this.semihosting = new Semihosting(context, bus, host);
     this.nvic = nvic;
@@ -224,9 +227,19 @@ export class System implements SystemPort {
     return true;
   }
 
+  /** Between instructions: whether a halt keeps the core still. A reset or an exception entry is finished first. */
+  serviceHalt(): boolean {
+    const { halting } = this.debug;
+    if (!halting.requested || this.fields.vectreset || this.sequencer.fields.heldFrame !== 0) return false;
+    halting.enter();
+    return true;
+  }
+
   takeFault(fault: Fault): void {
-    this.faults.raise(fault, this.options.registers.pc);
-    this.takeAtOnce();
+    const { events, halting } = this.debug;
+    const isDebugged = fault.cause === "DEBUGEVT" && events.breakpoint();
+    if (!isDebugged) this.faults.raise(fault, this.options.registers.pc);
+    if (!(isDebugged && halting.enabled)) this.takeAtOnce();
   }
 
   /** Under BFHFNMIGN: sets the status of a load's or store's bus fault, and no more. */
@@ -252,7 +265,11 @@ export class System implements SystemPort {
   }
 
   breakpoint(immediate: number): boolean {
-    if (immediate !== SEMIHOSTING_BKPT) return false;
+    const { events, halting, probeServesSemihosting } = this.debug;
+    if (immediate !== SEMIHOSTING_BKPT || (probeServesSemihosting && halting.enabled)) {
+      if (events.takesBreakpoints) throw new Fault("DEBUGEVT", "a BKPT instruction");
+      return false;
+    }
     const { r } = this.options.registers;
     r[0] = this.semihosting.call(r[0] >>> 0, r[1] >>> 0, r[Reg.SP] >>> 0);
     return true;

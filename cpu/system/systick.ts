@@ -24,8 +24,8 @@ export class SysTick implements Device {
   private readonly ctrl: Register;
   private readonly clock: Clock;
   private readonly timer: Timer;
-  /** The cycle at which VAL's stored value was the counter's. */
-  private readonly anchor: { cycle: number };
+  /** The cycle at which VAL's stored value was the counter's. In Debug state it still is. */
+  private readonly anchor: { cycle: number; halted: boolean };
 
   constructor(
     { clock, state }: ChipContext,
@@ -33,7 +33,7 @@ export class SysTick implements Device {
     private readonly request: SysTickRequest,
   ) {
     this.clock = clock;
-    this.anchor = state.fields({ cycle: 0 });
+    this.anchor = state.fields({ cycle: 0, halted: false as boolean });
     this.bank = new RegisterBank(this.name, state, {
       CTRL: { offset: 0x0, writable: ENABLE | TICKINT | CLKSOURCE },
       LOAD: { offset: 0x4, writable: COUNTER_MASK },
@@ -60,6 +60,12 @@ export class SysTick implements Device {
     this.timer.cancel();
   }
 
+  setHalted(halted: boolean): void {
+    this.latch();
+    this.anchor.halted = halted;
+    this.schedule();
+  }
+
   read(offset: number, size: Size, master: Master): number {
     this.catchUp();
     const value = this.bank.peek(offset, size);
@@ -71,9 +77,7 @@ export class SysTick implements Device {
   }
 
   write(offset: number, size: Size, value: number, master: Master): void {
-    this.catchUp();
-    this.bank.registers.VAL.value = this.current;
-    this.anchor.cycle = this.clock.cycles;
+    this.latch();
     this.bank.write(offset, size, value, master);
     this.schedule();
   }
@@ -101,9 +105,15 @@ export class SysTick implements Device {
 
   private get current(): number {
     const { LOAD, VAL } = this.bank.registers;
-    if (!this.running) return VAL.value;
+    if (!this.running || this.anchor.halted) return VAL.value;
     const edges = this.edgesUntil(this.clock.cycles) - this.edgesUntil(this.anchor.cycle);
     return edges <= VAL.value ? VAL.value - edges : LOAD.value - ((edges - VAL.value - 1) % (LOAD.value + 1));
+  }
+
+  private latch(): void {
+    this.catchUp();
+    this.bank.registers.VAL.value = this.current;
+    this.anchor.cycle = this.clock.cycles;
   }
 
   private clearCounter(): void {
@@ -126,7 +136,7 @@ export class SysTick implements Device {
     const reload = this.bank.registers.LOAD.value;
     const edges = this.current || (reload === 0 ? 0 : reload + 1);
     const noticed = this.interrupts || !this.ctrl.has(COUNTFLAG);
-    if (!this.running || edges === 0 || !noticed) this.timer.cancel();
+    if (!this.running || this.anchor.halted || edges === 0 || !noticed) this.timer.cancel();
     else this.timer.atCycle((this.edgesUntil(this.clock.cycles) + edges) * this.divider);
   }
 }

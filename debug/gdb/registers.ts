@@ -1,5 +1,6 @@
 import type { Core } from "../../cpu/core.ts";
 import { Reg } from "../../cpu/registers.ts";
+import { Selector } from "../../cpu/system/debug/register-window.ts";
 import { Sysm } from "../../cpu/system/special-registers.ts";
 
 export interface DebugRegister {
@@ -10,29 +11,16 @@ export interface DebugRegister {
 }
 
 const PROFILE: readonly DebugRegister[] = [
-  ...Array.from({ length: Reg.SP }, (_, index) => general(`r${index}`, index)),
-  {
-    ...general("sp", Reg.SP),
-    type: "data_ptr",
-    write: ({ registers }, value) => {
-      registers.r[Reg.SP] = value & ~3;
-    },
-  },
-  general("lr", Reg.LR),
-  { ...general("pc", Reg.PC), type: "code_ptr", write: moveTo },
-  {
-    name: "xpsr",
-    type: "uint32",
-    read: ({ system }) => system.xpsr,
-    write: ({ system }, value) => {
-      system.xpsr = value;
-    },
-  },
+  ...Array.from({ length: Reg.SP }, (_, index) => inWindow(`r${index}`, index)),
+  inWindow("sp", Reg.SP, "data_ptr"),
+  inWindow("lr", Reg.LR),
+  { ...inWindow("pc", Reg.PC, "code_ptr"), write: moveTo },
+  inWindow("xpsr", Selector.XPSR),
 ];
 
 const SYSTEM: readonly DebugRegister[] = [
-  { ...special("msp", Sysm.MSP), type: "data_ptr" },
-  { ...special("psp", Sysm.PSP), type: "data_ptr" },
+  inWindow("msp", Selector.MSP, "data_ptr"),
+  inWindow("psp", Selector.PSP, "data_ptr"),
   special("primask", Sysm.PRIMASK),
   special("basepri", Sysm.BASEPRI),
   special("faultmask", Sysm.FAULTMASK),
@@ -58,14 +46,12 @@ export function moveTo(core: Core, address: number): void {
   core.system.resume();
 }
 
-function general(name: string, index: number): DebugRegister {
+function inWindow(name: string, selector: number, type: DebugRegister["type"] = "uint32"): DebugRegister {
   return {
     name,
-    type: "uint32",
-    read: ({ registers }) => registers.r[index] >>> 0,
-    write: ({ registers }, value) => {
-      registers.r[index] = value;
-    },
+    type,
+    read: ({ system }) => system.debug.window.read(selector),
+    write: ({ system }, value) => system.debug.window.write(selector, value),
   };
 }
 

@@ -171,7 +171,7 @@ export class GdbSession {
   }
 
   private setAttached(attached: boolean): void {
-    this.machine.core.system.debug.debuggerAttached = attached;
+    this.machine.core.system.debug.halting.stubAttached = attached;
     this.run.live = attached;
   }
 

@@ -41,6 +41,7 @@ export class Situation {
     if (chip.core.held) return "in the ROM bootloader";
     const handler = system.handlerMode ? `, in the ${exceptionName(system.exceptionNumber)} handler` : "";
     const where = `at ${symbols.describe(registers.pc)}${handler}`;
+    if (system.debug.halting.halted) return `${where}, halted`;
     if (system.runState === RunState.LockedUp) return `${where}, locked up`;
     if (system.runState === RunState.Sleeping) return `${where}, ${chip.clock.hz === 0 ? "in Stop mode" : "asleep"}`;
     if (awake) return `${where}, ${awake}`;

@@ -3,6 +3,7 @@ import type { ChipContext } from "../../memory/device.ts";
 import type { Register, RegisterBank, RegisterSpec, RegisterWrite } from "../../memory/register-bank.ts";
 import { ExtiLine } from "../exti.ts";
 import { ApbRegisters } from "../shared/apb-registers.ts";
+import { FreezableTimer } from "../shared/freezable-timer.ts";
 import { keepBits } from "../shared/keep-bits.ts";
 import type { Peripheral } from "../shared/peripheral.ts";
 import { edgeAfter } from "../shared/slow-clock.ts";
@@ -61,8 +62,8 @@ export class Rtc implements Peripheral {
   readonly device: RegisterBank;
   private readonly registers: Readonly<Record<string, Register>>;
   private readonly clock: Clock;
-  private readonly second: Timer;
-  private readonly wakeUp: Timer;
+  private readonly second: FreezableTimer;
+  private readonly wakeUp: FreezableTimer;
   private readonly sync: Timer;
   /**
    * `raised` holds the flags whose interrupts are enabled, and `frozenDate` the date as it was when TR was read.
@@ -71,17 +72,20 @@ export class Rtc implements Peripheral {
   private readonly status: { hz: number; keys: number; raised: number; frozenDate: number; shadowed: boolean };
 
   constructor(
-    { clock, state }: ChipContext,
+    context: ChipContext,
     private readonly wiring: RtcWiring,
   ) {
+    const { clock, state } = context;
     this.device = new ApbRegisters("RTC", state, this.specs());
     this.registers = this.device.registers;
     this.clock = clock;
-    this.second = clock.timer(
+    this.second = new FreezableTimer(
+      context,
       () => this.countSecond(),
       () => this.matters(ISR.ALRAF | ISR.ALRBF, ExtiLine.RtcAlarm),
     );
-    this.wakeUp = clock.timer(
+    this.wakeUp = new FreezableTimer(
+      context,
       () => this.raise(ISR.WUTF),
       () => this.matters(ISR.WUTF, ExtiLine.RtcWakeUp),
     );
@@ -109,6 +113,11 @@ export class Rtc implements Peripheral {
     this.status.hz = hz;
     for (const timer of [this.second, this.wakeUp, this.sync]) timer.cancel();
     this.update();
+  }
+
+  freezeCounters(frozen: boolean): void {
+    this.second.freeze(frozen);
+    this.wakeUp.freeze(frozen);
   }
 
   private specs(): Record<string, RegisterSpec> {
@@ -263,7 +272,7 @@ export class Rtc implements Peripheral {
     }
   }
 
-  private keepRunning(timer: Timer, running: boolean, cycles: number): void {
+  private keepRunning(timer: Timer | FreezableTimer, running: boolean, cycles: number): void {
     const { hz } = this.status;
     if (!running || hz === 0) timer.cancel();
     else if (!timer.active) timer.atSeconds(edgeAfter(this.clock, hz, cycles));

@@ -1,5 +1,6 @@
 // The peripherals that come in sets, each built from its table in the address map.
 
+import type { Dbgmcu } from "../dbgmcu.ts";
 import { Dma } from "../dma/dma.ts";
 import type { DmaRequests } from "../dma/requests.ts";
 import { Gpio } from "../gpio/gpio.ts";
@@ -48,12 +49,16 @@ export function addSpis(wiring: Wiring, dma: DmaRequests, gpio: Gpio): Record<Sp
   );
 }
 
-export function addTimers(wiring: Wiring, dma: DmaRequests, clocks: SlowClocks): Record<string, Tim> {
-  return wiring.addEach(map.TIMS, (name, { irq, compareIrq, kind }, gate) => {
+export function addTimers(wiring: Wiring, dma: DmaRequests, clocks: SlowClocks, dbgmcu: Dbgmcu): Record<string, Tim> {
+  return wiring.addEach(map.TIMS, (name, slot, busClock) => {
+    const { irq, compareIrq, kind } = slot;
+    const gate = dbgmcu.counterClock(slot, busClock);
     const line = wiring.sharedLine(irq);
     const compareLine = compareIrq === undefined ? undefined : wiring.line(compareIrq);
     const slowClocks = name === "TIM5" ? clocks : undefined;
-    return new Tim(wiring.context, name, kind, { gate, dma, line, compareLine, slowClocks });
+    const timer = new Tim(wiring.context, name, kind, { gate, dma, line, compareLine, slowClocks });
+    dbgmcu.onFreeze(slot, () => timer.clockChanged());
+    return timer;
   });
 }
 

@@ -89,20 +89,21 @@ describe("core debug (C1.6)", () => {
     const rig = new Rig();
     rig.write(DHCSR, 0xa05f0001);
     expect(rig.read(DHCSR) & 1).toBe(0);
-    rig.system.debug.debuggerAttached = true;
+    rig.system.debug.halting.stubAttached = true;
     expect(rig.read(DHCSR) & 1).toBe(1);
   });
 
-  it("pends DebugMonitor by MON_PEND", () => {
+  it("pends DebugMonitor by MON_PEND, whatever MON_EN says", () => {
     const rig = new Rig();
-    rig.write(DEMCR, 3 << 16);
-    expect([rig.service(), rig.read(DEMCR)]).toEqual([12, 1 << 16]);
+    rig.write(DEMCR, 1 << 17);
+    expect([rig.service(), rig.read(DEMCR)]).toEqual([12, 0]);
   });
 
-  it("says so when firmware turns on a comparator that is not modelled", () => {
+  it("says so when firmware asks a comparator for trace, which is not modelled", () => {
     const rig = new Rig();
-    rig.write(0xe0002000, 3);
     rig.write(0xe0001028, 6);
-    expect(rig.diagnostics).toEqual(["unmodelled", "unmodelled"]);
+    expect(rig.diagnostics).toEqual([]);
+    rig.write(0xe0001028, 2);
+    expect(rig.diagnostics).toEqual(["unmodelled"]);
   });
 });
