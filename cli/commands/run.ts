@@ -18,14 +18,14 @@ import { watchInterruptions } from "../interruption.ts";
 import { parseDump, readDump } from "../run/dump.ts";
 import { Session } from "../run/session.ts";
 import { startTrace } from "../run/trace.ts";
+import { chooseDebugger, type DebugFlags, debugOptions } from "../servers/debug-flags.ts";
 import { serveGdb } from "../servers/gdb.ts";
-import { parsePort } from "../servers/listen.ts";
+import { serveProbe } from "../servers/probe.ts";
 import { parseAttachments } from "../servers/serial-ports.ts";
 import { readSetup, titleOf } from "../setup.ts";
 
-interface RunFlags extends Flags {
+interface RunFlags extends Flags, DebugFlags {
   uart?: string[];
-  gdb?: number;
   cut?: string;
   dump?: string[];
   trace?: string;
@@ -42,10 +42,11 @@ Only the firmware prints to standard output. The exit code is its own if it exit
 idle with none to meet; 1 if it failed; 2 for bad usage or input; 124 at a limit; 130 or 143 on a signal.`;
 
 export function runCommand(): Command {
-  return firmwareCommand("run", "run firmware, and show where its cycles went")
+  const command = firmwareCommand("run", "run firmware, and show where its cycles went").optionsGroup("Debuggers:");
+  for (const option of debugOptions()) command.addOption(option);
+  return command
     .optionsGroup("Connections:")
     .addOption(repeated("--uart <USART3=stdio|tcp:PORT>", "attach a serial port"))
-    .option("--gdb <port>", "wait for GDB on 127.0.0.1", (typed) => parsePort(typed, "--gdb"))
     .option("--cut <id>", "replay one power cut of flashline powercut, and run on after it")
     .optionsGroup("Results:")
     .option("--json <file>", "the report as data")
@@ -67,10 +68,11 @@ export function runCommand(): Command {
 async function runFirmware(images: string[], flags: RunFlags): Promise<void> {
   const dumps = (flags.dump ?? []).map(parseDump);
   const attachments = parseAttachments(flags.uart ?? []);
+  const server = chooseDebugger(flags);
   const baseline = readBaseline(flags);
   const outputs = [flags.json, flags.html, flags.trace, ...dumps.map(({ path }) => path)];
   const setup = readSetup(images, flags, outputs, {
-    allowBlank: flags.gdb !== undefined,
+    allowBlank: server !== undefined,
     savesState: !flags.keepState,
   });
   const seed = flags.cut === undefined ? flags.seed : seedOfCut(flags.cut, flags.seed);
@@ -79,6 +81,9 @@ async function runFirmware(images: string[], flags: RunFlags): Promise<void> {
   // An address where nothing is mapped is refused now, not after the run.
   for (const dump of dumps) readDump(machine, dump);
 
+  const saveState = (): void => {
+    if (flags.state !== undefined && !flags.keepState) writeOutput(flags.state, machine.saveState());
+  };
   const signal = watchInterruptions();
   const session = new Session(machine, run, signal);
   if (flags.cut !== undefined) session.driver = new Replay(machine, run, flags.cut);
@@ -89,8 +94,9 @@ async function runFirmware(images: string[], flags: RunFlags): Promise<void> {
     for (const attachment of attachments) await session.attach(attachment);
     trace = flags.trace === undefined ? undefined : openOutput(flags.trace);
     if (trace) startTrace(machine, session.newOutput(trace.stream));
-    if (flags.gdb === undefined) stop = await session.finish();
-    else stop = await serveGdb({ port: flags.gdb, machine, run, session, signal });
+    if (flags.gdb !== undefined) stop = await serveGdb({ port: flags.gdb, machine, run, session, signal });
+    else if (server) stop = await serveProbe({ ...flags, machine, run, session, signal, saveState });
+    else stop = await session.finish();
   } finally {
     await session.close();
   }
@@ -101,9 +107,9 @@ async function runFirmware(images: string[], flags: RunFlags): Promise<void> {
     const text = summary(report, comparison, flags);
     process.stderr.write(text && session.midLine ? `\n${text}` : text);
   }
-  const { state, json, html } = flags;
+  const { json, html } = flags;
   await writeAll([
-    () => state !== undefined && !flags.keepState && writeOutput(state, machine.saveState()),
+    saveState,
     ...dumps.map((dump) => () => writeOutput(dump.path, readDump(machine, dump))),
     () => json !== undefined && writeJson(json, { ...report, baseline: comparison }),
     () =>

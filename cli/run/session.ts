@@ -49,6 +49,11 @@ export class Session {
     return this.ports.attach(attachment, () => this.newOutput());
   }
 
+  /** False while the run waits for a peer. */
+  get ready(): boolean {
+    return this.ports.ready;
+  }
+
   /** One slice. */
   async advance(): Promise<Stop | undefined> {
     const { ports } = this;

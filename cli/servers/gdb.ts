@@ -1,18 +1,16 @@
-import type { Server, Socket } from "node:net";
-import { isStandstill } from "../../debug/gdb/execution.ts";
+import type { Socket } from "node:net";
 import { GdbSession } from "../../debug/gdb/session.ts";
+import { isStandstill } from "../../debug/standstill.ts";
 import type { Run } from "../../harness/run.ts";
 import type { Machine } from "../../machine/machine.ts";
 import type { Stop } from "../../machine/results.ts";
 import { EXIT_CODES } from "../interruption.ts";
 import type { Session } from "../run/session.ts";
+import { Debuggers, hangUp, LINGER_SECONDS } from "./debuggers.ts";
 import { listen } from "./listen.ts";
 
 /** Replies can be thousands of times longer than requests, so input is taken a little at a time. */
 const READ_BYTES = 256;
-const MAX_CONNECTIONS = 16;
-/** How long a detached run that has nothing more to do stays open to a debugger. */
-const LINGER_SECONDS = 5;
 const NAP_MS = 10;
 /** The exit code of a run that GDB has killed. */
 const KILLED = EXIT_CODES.SIGTERM;
@@ -27,71 +25,42 @@ export interface GdbOptions {
 
 /** Serves one debugger after another until the run ends. The chip stays halted until one lets it go. */
 export async function serveGdb(options: GdbOptions): Promise<Stop> {
-  const listener = await listen(options.port, "GDB");
-  const server = new GdbServer(listener, options);
+  const clients = new Debuggers(options.signal);
+  clients.accept(await listen(options.port, "GDB"));
   try {
-    return await server.serve();
+    return await new GdbServer(clients, options).serve();
   } finally {
-    listener.close();
-    server.hangUp();
+    clients.close();
   }
 }
 
 class GdbServer {
-  private readonly sockets = new Set<Socket>();
   /** Whether the firmware runs while no debugger is attached, which it does after a proper detach. */
   private released: boolean = false;
-  private wake: () => void = () => {};
 
   constructor(
-    listener: Server,
+    private readonly clients: Debuggers,
     private readonly options: GdbOptions,
-  ) {
-    const wake = (): void => this.wake();
-    options.signal.addEventListener("abort", wake);
-    listener.maxConnections = MAX_CONNECTIONS;
-    listener.on("connection", (socket) => {
-      this.sockets.add(socket);
-      socket.on("readable", wake).on("drain", wake).on("error", wake);
-      socket.on("close", () => {
-        this.sockets.delete(socket);
-        wake();
-      });
-    });
-  }
+  ) {}
 
   async serve(): Promise<Stop> {
     const { session, signal } = this.options;
     while (!signal.aborted) {
-      const socket = this.nextClient();
+      const socket = this.clients.next();
       if (socket || this.released) {
         const stop = await (socket ? this.converse(socket) : this.runAlone());
         if (stop) return stop;
-      } else await this.anyEvent();
+      } else await this.clients.anyEvent();
     }
     return session.interrupted();
   }
 
-  hangUp(): void {
-    for (const socket of this.sockets) hangUp(socket);
-  }
-
-  /** A connection attaches only when it has said something, so a check that the port is open changes nothing. */
-  private nextClient(): Socket | undefined {
-    return [...this.sockets].find((socket) => socket.writable && socket.readableLength > 0);
-  }
-
   private async runAlone(): Promise<Stop | undefined> {
-    const { session, run, signal } = this.options;
+    const { session, run } = this.options;
     const stop = await session.advance();
     if (!stop || !(isStandstill(stop) || stop.reason === "limit")) return stop;
-    // Simulated time can pass in an instant, and would leave nobody the chance to attach again.
     log(`the run ends in ${LINGER_SECONDS} s unless a debugger attaches`);
-    const deadline = performance.now() + 1000 * LINGER_SECONDS;
-    while (!this.nextClient()) {
-      if (signal.aborted || performance.now() >= deadline) return stop;
-      await this.anyEvent(deadline - performance.now());
-    }
+    if (!(await this.clients.linger(LINGER_SECONDS))) return stop;
     if (stop.reason === "limit") run.restart();
     return undefined;
   }
@@ -118,26 +87,10 @@ class GdbServer {
         await session.flush();
       } else if (gdb.state === "running") {
         gdb.ran(await session.advance());
-        if (gdb.state === "running" && gdb.dormant) await this.anyEvent(NAP_MS);
-      } else await this.anyEvent();
+        if (gdb.state === "running" && gdb.dormant) await this.clients.anyEvent(NAP_MS);
+      } else await this.clients.anyEvent();
     }
   }
-
-  private async anyEvent(timeoutMs?: number): Promise<void> {
-    // A stream notices its end only when it is read.
-    for (const socket of this.sockets) if (socket.readableLength === 0) socket.read(0);
-    let timer: NodeJS.Timeout | undefined;
-    await new Promise<void>((resolve) => {
-      this.wake = resolve;
-      if (timeoutMs !== undefined) timer = setTimeout(resolve, timeoutMs);
-    });
-    clearTimeout(timer);
-  }
-}
-
-/** Closing with unread input would reset the connection, and could lose the last reply. */
-function hangUp(socket: Socket): void {
-  socket.removeAllListeners("readable").resume().end().unref();
 }
 
 function log(line: string): void {

@@ -5,6 +5,7 @@ import { RunState } from "../../cpu/system-port.ts";
 import type { Run } from "../../harness/run.ts";
 import type { Machine } from "../../machine/machine.ts";
 import type { Stop } from "../../machine/results.ts";
+import { isStandstill } from "../standstill.ts";
 import { Refusal } from "./packets.ts";
 import { type CodeRange, rangeExits } from "./range-exits.ts";
 
@@ -203,9 +204,4 @@ export class Execution {
     for (const remove of this.removers.get(key) ?? []) remove();
     this.removers.delete(key);
   }
-}
-
-/** Whether the firmware has merely got stuck, which on a board would end nothing. */
-export function isStandstill({ reason }: Stop): boolean {
-  return reason === "idle" || reason === "fault" || reason === "lockup" || reason === "breakpoint";
 }

@@ -21,6 +21,8 @@ interface Entry {
 /** What the firmware did wrong, merged by code and PC, in the order in which it first happened. */
 export class DiagnosticLog implements Diagnostics {
   reports: number = 0;
+  /** Gives a report the severity that it is to have, or none to hold it back. */
+  review: ((code: string, severity: Severity, message: string, pc: number) => Severity | undefined) | undefined;
   private entries: Entry[] = [];
   private readonly byCode = new Map<string, Map<number, Entry>>();
 
@@ -44,8 +46,10 @@ export class DiagnosticLog implements Diagnostics {
     return this.entries.reduce((sum, { severity, count }) => (severity === "warning" ? sum + count : sum), 0);
   }
 
-  report(code: string, severity: Severity, message: string, pc: number = this.pc): void {
+  report(code: string, given: Severity, message: string, pc: number = this.pc): void {
     this.reports++;
+    const severity = this.review ? this.review(code, given, message, pc) : given;
+    if (!severity) return;
     const sameCode = this.byCode.get(code);
     const key = sameCode && sameCode.size >= MAX_PLACES_PER_CODE && !sameCode.has(pc) ? ELSEWHERE : pc;
     const entry = sameCode?.get(key);

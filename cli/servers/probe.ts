@@ -1,0 +1,190 @@
+import type { AddressInfo, Server, Socket } from "node:net";
+import { InputError } from "../../base/input-error.ts";
+import { BitbangFront } from "../../debug/probe/bitbang.ts";
+import { type Front, type ProbeClient, ProtocolError } from "../../debug/probe/front.ts";
+import { ProbedRun, type ProbeSettings } from "../../debug/probe/probed-run.ts";
+import { StlinkFront } from "../../debug/probe/stlink-server.ts";
+import { Target } from "../../debug/probe/target.ts";
+import type { Run } from "../../harness/run.ts";
+import type { Machine } from "../../machine/machine.ts";
+import type { Stop } from "../../machine/results.ts";
+import type { Session } from "../run/session.ts";
+import { Debuggers, hangUp, LINGER_SECONDS } from "./debuggers.ts";
+import { listen } from "./listen.ts";
+import { Pace } from "./pace.ts";
+
+/** A few hundred JTAG scans, or ST-LINK commands. */
+const READ_BYTES = 16 << 10;
+/** A core that was left halted is waiting for a debugger, and someone may have to type the command again. */
+const HALTED_LINGER_SECONDS = 60;
+/** From its first write, a client has had its chance to halt or reset the chip after such a pause, or after that long. */
+const [START_AFTER_PAUSE_MS, START_AT_LATEST_MS] = [50, 1000];
+/** A client's next request is waited for this long before the chip runs, unless that has stood still for too long. */
+const [REQUEST_GAP_MS, MAX_STANDSTILL_MS] = [2, 20];
+
+interface FrontKind {
+  readonly what: string;
+  readonly Front: new (target: Target, client: ProbeClient) => Front;
+  words(port: number): string;
+}
+
+const FRONTS: Readonly<Record<"stlink" | "jtag", FrontKind>> = {
+  stlink: {
+    what: "an ST-LINK client",
+    Front: StlinkFront,
+    words: (port) => `-f interface/stlink.cfg -c "hla_stlink_backend tcp ${port}"`,
+  },
+  jtag: {
+    what: "a JTAG client",
+    Front: BitbangFront,
+    words: (port) => `-c "adapter driver remote_bitbang; remote_bitbang host 127.0.0.1; remote_bitbang port ${port}"`,
+  },
+};
+
+export interface ProbeOptions extends ProbeSettings {
+  stlink?: number;
+  jtag?: number;
+  machine: Machine;
+  run: Run;
+  session: Pick<Session, "advance" | "driver" | "flush" | "interrupted" | "ready">;
+  signal: AbortSignal;
+  /** Called as each client leaves, so that the file is current while the run goes on. */
+  saveState(): void;
+}
+
+/** Serves one client after another, on either front, until the run ends. */
+export async function serveProbe(options: ProbeOptions): Promise<Stop> {
+  const kinds = new Map<Server, FrontKind>();
+  const clients = new Debuggers(options.signal);
+  try {
+    for (const name of ["stlink", "jtag"] as const) {
+      const port = options[name];
+      if (port === undefined) continue;
+      const listener = await listen(port, FRONTS[name].what);
+      clients.accept(listener);
+      kinds.set(listener, FRONTS[name]);
+      const words = FRONTS[name].words((listener.address() as AddressInfo).port);
+      process.stderr.write(`  openocd ${words} -f target/stm32f2x.cfg\n`);
+    }
+    return await new ProbeServer(clients, kinds, options).serve();
+  } finally {
+    clients.close();
+  }
+}
+
+class ProbeServer {
+  private readonly probed: ProbedRun;
+  private readonly pace: Pace;
+
+  constructor(
+    private readonly clients: Debuggers,
+    private readonly kinds: ReadonlyMap<Server | undefined, FrontKind>,
+    private readonly options: ProbeOptions,
+  ) {
+    const { machine, run, session } = options;
+    const host = { advance: (seconds: number) => session.driver.advance(seconds), ready: () => session.ready, log };
+    this.probed = new ProbedRun(machine, run, host, options);
+    this.pace = new Pace(machine.clock);
+  }
+
+  async serve(): Promise<Stop> {
+    const { clients, probed } = this;
+    const { session, signal, keepServing } = this.options;
+    let stop: Stop | undefined;
+    while (!stop && !signal.aborted) {
+      const socket = clients.next();
+      if (socket) await this.converse(socket);
+      else if (!probed.started) await clients.anyEvent();
+      else if (keepServing) await this.keepTime();
+      else stop = await this.runAlone();
+      if (!keepServing) stop ??= probed.verdict;
+    }
+    return probed.conclude(stop ?? session.interrupted());
+  }
+
+  private async slice(): Promise<Stop | undefined> {
+    this.probed.beginSlice();
+    return this.probed.endSlice(await this.options.session.advance());
+  }
+
+  /** A slice in which no time can pass, as at a BKPT that nobody takes, is not tried again at once. */
+  private async keepTime(): Promise<void> {
+    const { clock } = this.options.machine;
+    const { waitMs } = this.pace;
+    if (waitMs > 0) return this.clients.anyEvent(waitMs);
+    const { seconds } = clock;
+    await this.slice();
+    if (clock.seconds === seconds) this.pace.restart();
+  }
+
+  private async runAlone(): Promise<Stop | undefined> {
+    const stop = await this.slice();
+    if (!stop) return undefined;
+    const seconds = this.probed.leftHalted ? HALTED_LINGER_SECONDS : LINGER_SECONDS;
+    log(`${stop.message} The run ends in ${seconds} s unless a client attaches; --keep-serving keeps it open.`);
+    if (!(await this.clients.linger(seconds))) return stop;
+    if (stop.reason === "limit") this.probed.suspend();
+    return undefined;
+  }
+
+  private async converse(socket: Socket): Promise<void> {
+    const { probed, options } = this;
+    const kind = this.kinds.get(this.clients.listenerOf(socket));
+    if (!kind) return;
+    const target = new Target(options.machine, probed);
+    try {
+      await this.exchange(new kind.Front(target, { send: (bytes) => socket.write(bytes), log }), socket);
+    } catch (error) {
+      if (!(error instanceof ProtocolError)) throw error;
+      log(`${error.message}; the connection is closed.`);
+    }
+    if (probed.attached) this.saveState();
+    if (!probed.hasDebugPort) log("read protection is at level 2, so the debug port is off.");
+    target.detach();
+    hangUp(socket);
+  }
+
+  /** A failure does not end the run, which tries again at its end. */
+  private saveState(): void {
+    try {
+      this.options.saveState();
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      log(error.message);
+    }
+  }
+
+  private async exchange(front: Front, socket: Socket): Promise<void> {
+    const { clients, probed, pace } = this;
+    const { session, signal, keepServing } = this.options;
+    let [came, heardAt, ranAt, busyAt] = new Array<number>(4).fill(performance.now());
+    pace.restart();
+    while (!front.finished && !socket.destroyed && !signal.aborted) {
+      const now = performance.now();
+      const { releases, writes, verdict } = probed;
+      const hasRequest = socket.readableLength > 0 && !socket.writableNeedDrain;
+      if (writes === 0) came = now;
+      const hasPaused = !hasRequest && now - heardAt >= START_AFTER_PAUSE_MS;
+      probed.started ||= writes > 0 && (hasPaused || now - came >= START_AT_LATEST_MS);
+      const isOverdue = probed.started && now - ranAt >= MAX_STANDSTILL_MS;
+      if (hasRequest && !(isOverdue && pace.waitMs <= 0)) {
+        front.receive(socket.read(Math.min(READ_BYTES, socket.readableLength)));
+        await session.flush();
+        heardAt = performance.now();
+        if (probed.releases !== releases || !probed.started) pace.restart();
+      } else if (!probed.started) await clients.anyEvent(START_AFTER_PAUSE_MS);
+      else if (!isOverdue && now - heardAt < REQUEST_GAP_MS) await clients.anyEvent(REQUEST_GAP_MS);
+      else {
+        await this.keepTime();
+        ranAt = performance.now();
+      }
+      // A client that only polls would otherwise keep a finished run open for ever.
+      if (!verdict || probed.writes !== writes) busyAt = now;
+      if (!keepServing && now - busyAt >= 1000 * LINGER_SECONDS) return;
+    }
+  }
+}
+
+function log(line: string): void {
+  process.stderr.write(`Probe: ${line}\n`);
+}

@@ -1,0 +1,207 @@
+import { CORE_DEBUG_BASE } from "../../cpu/system/debug/core-debug.ts";
+import { DBGKEY, Dhcsr, type Halting } from "../../cpu/system/debug/halting.ts";
+import type { Run } from "../../harness/run.ts";
+import type { Machine } from "../../machine/machine.ts";
+import type { Stop } from "../../machine/results.ts";
+import { BusError } from "../../memory/device.ts";
+import { RAM_BASE } from "../../memory/ram.ts";
+import { isStandstill } from "../standstill.ts";
+import { ToolMistakes } from "./tool-mistakes.ts";
+
+const BKPT = 0xbe;
+const SEMIHOSTING = 0xab;
+
+export interface ProbeHost {
+  /** Runs the chip for a slice. */
+  advance(seconds: number): Stop | undefined;
+  /** False while the firmware must wait, as for a serial peer that would miss its output. */
+  ready(): boolean;
+  log(line: string): void;
+}
+
+export interface ProbeSettings {
+  /** Only a signal ends the run, so time goes on when no client is there. */
+  readonly keepServing?: boolean;
+  /** The client serves semihosting calls while it is attached. */
+  readonly probeSemihosting?: boolean;
+}
+
+/**
+ * A run in which a probe may replace the firmware at any time. A verdict belongs to one start of one firmware: when the
+ * probe starts another, a pass is forgotten and the limits and conditions begin afresh. A failure stands.
+ */
+export class ProbedRun {
+  /** The chip waits at its reset vector until then, so that old firmware has no say before the new is programmed. */
+  started: boolean = false;
+  attached: boolean = false;
+  /** How the present start has ended. The client is served until it leaves. */
+  verdict: Stop | undefined = undefined;
+  /** Rise when the probe sets the core going, and with each of its writes. */
+  releases: number = 0;
+  writes: number = 0;
+
+  private readonly halting: Halting;
+  private readonly tool: ToolMistakes;
+  private readonly endless: boolean;
+  private failure: Stop | undefined = undefined;
+  private verdictPc: number = 0;
+  private programmed: boolean = false;
+  /** The limits and conditions are off, until the firmware next runs. */
+  private suspended: boolean = false;
+  private toolHadCore: boolean = false;
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly run: Run,
+    private readonly host: ProbeHost,
+    private readonly options: ProbeSettings = {},
+  ) {
+    this.halting = machine.core.system.debug.halting;
+    this.tool = new ToolMistakes(machine);
+    this.endless = options.keepServing ?? false;
+    run.live = this.endless;
+    machine.flash.listen({ started: () => this.tool.toolIsActive && this.flashChanged() });
+    machine.power.starting.add(() => {
+      this.toolHadCore = false;
+      this.resumeJudging();
+    });
+    machine.power.onReset(() => !this.hasDebugPort && this.writeDhcsr(0));
+  }
+
+  get hasDebugPort(): boolean {
+    return this.machine.flash.options.rdpLevel !== 2;
+  }
+
+  /** Whether time may jump ahead for a client that polls. */
+  get mayHurry(): boolean {
+    return this.started && (this.host.ready() || this.machine.core.registers.pc >= RAM_BASE);
+  }
+
+  /** The core is halted, and not by a BKPT of the firmware's. A flash loader ends in one too, in SRAM. */
+  get leftHalted(): boolean {
+    const { pc } = this.machine.core.registers;
+    return this.halting.halted && (pc >= RAM_BASE || this.breakpointNumber === undefined);
+  }
+
+  /** The operand of the BKPT instruction at which the core stands. */
+  private get breakpointNumber(): number | undefined {
+    const { bus, core } = this.machine;
+    try {
+      const instruction = bus.peek(core.registers.pc, 2);
+      return instruction >> 8 === BKPT ? instruction & 0xff : undefined;
+    } catch (error) {
+      if (error instanceof BusError) return undefined;
+      throw error;
+    }
+  }
+
+  attach(): void {
+    this.attached = this.machine.flash.attachDebugger();
+    this.run.live = true;
+    this.machine.core.system.debug.probeServesSemihosting = this.options.probeSemihosting ?? false;
+  }
+
+  /** The core stays halted if it is, as on a board, but not at a semihosting call that the client has left unanswered. */
+  detach(): void {
+    const { debug } = this.machine.core.system;
+    if (debug.probeServesSemihosting && this.breakpointNumber === SEMIHOSTING) this.writeDhcsr(Dhcsr.C_DEBUGEN);
+    debug.probeServesSemihosting = false;
+    this.started ||= this.attached || !this.hasDebugPort;
+    this.attached = false;
+    this.machine.flash.detachDebugger();
+    this.run.live = this.endless;
+  }
+
+  asTool<Result>(access: () => Result): Result {
+    return this.tool.access(access);
+  }
+
+  /** The probe has written something. A core that it sends on from somewhere else is running another program. */
+  changed(resumed: boolean): void {
+    this.writes++;
+    if (!resumed) return;
+    this.release();
+    if (this.verdict && this.machine.core.registers.pc !== this.verdictPc) this.suspend();
+  }
+
+  chipReset(): void {
+    this.release();
+    this.suspend();
+  }
+
+  /** Lets time pass for the client's sake. */
+  pass(seconds: number): void {
+    this.beginSlice();
+    this.endSlice(this.host.advance(seconds));
+  }
+
+  beginSlice(): void {
+    this.toolHadCore = this.halting.requested || this.machine.power.status.pinLow || this.tool.toolIsActive;
+    if (!this.toolHadCore || !(this.attached || this.endless)) this.resumeJudging();
+  }
+
+  /** Returns the stop if it is a standstill or a limit, from which the next client may yet go on. */
+  endSlice(stop: Stop | undefined): Stop | undefined {
+    if (!stop || stop.reason === "interrupted" || this.verdict || this.suspended) return undefined;
+    const inCompany = this.attached || this.endless;
+    if (isStandstill(stop) || (stop.reason === "limit" && !inCompany))
+      return inCompany ? undefined : this.explain(stop);
+    // A client's checksum runs from SRAM too, and must not be halted half-way.
+    const isTools = stop.reason === "limit" && this.machine.core.registers.pc >= RAM_BASE;
+    if (stop.reason === "exit" || !(this.toolHadCore || isTools)) this.decide(stop);
+    else if (inCompany) this.suspend();
+    return undefined;
+  }
+
+  /** The run's own stop, unless an earlier start has failed. */
+  conclude(stop: Stop): Stop {
+    this.tool.conclude();
+    return this.failure ?? stop;
+  }
+
+  /** For a client that has come after a limit was reached. */
+  suspend(): void {
+    if (this.suspended) return;
+    this.suspended = true;
+    this.verdict = undefined;
+    this.run.close();
+  }
+
+  private writeDhcsr(controls: number): void {
+    this.machine.bus.write(CORE_DEBUG_BASE, 4, DBGKEY | controls, "debugger");
+  }
+
+  private release(): void {
+    this.started = true;
+    this.releases++;
+  }
+
+  /** What the chip held before its first programming was never the firmware under test. */
+  private flashChanged(): void {
+    if (!this.programmed) this.failure = undefined;
+    this.programmed = true;
+    this.suspend();
+  }
+
+  private resumeJudging(): void {
+    if (!this.suspended) return;
+    this.suspended = false;
+    this.run.restart();
+  }
+
+  /** The halt is how a GDB behind OpenOCD hears that the run is over. */
+  private decide(stop: Stop): void {
+    this.verdict = stop;
+    this.verdictPc = this.machine.core.registers.pc;
+    if (stop.exitCode !== 0) this.failure ??= stop;
+    this.run.close();
+    if (this.attached && this.halting.enabled) this.machine.core.system.debug.events.breakpoint();
+    if (this.attached || this.endless) this.host.log(stop.message);
+  }
+
+  private explain(stop: Stop): Stop {
+    if (!this.leftHalted) return stop;
+    const message = `The probe left the core ${this.machine.situation.activity()}. To run the firmware, end with "reset run".`;
+    return { ...stop, message };
+  }
+}
