@@ -75,7 +75,7 @@ class GdbServer {
       hangUp(socket);
     }
     if (!gdb || gdb.lockedOut) log("read protection is at level 2, so the debug port is off");
-    if (gdb) this.released = gdb.state === "detached" || gdb.lockedOut;
+    if (gdb) this.released = gdb.releases;
     return gdb?.stop ?? (gdb?.state === "killed" ? run.interrupt(KILLED) : undefined);
   }
 

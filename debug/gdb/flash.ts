@@ -7,8 +7,9 @@ import { readMemory } from "./memory.ts";
 import { Refusal } from "./packets.ts";
 
 /** The chip is reset first, as a probe does it, so that firmware cannot have left the controller locked up. */
-export function eraseFlash(machine: Machine, address: number, length: number): void {
+export function eraseFlash(machine: Machine, start: number, length: number): void {
   const { flash } = machine;
+  const address = unaliased(machine, start);
   const end = address + length;
   // GDB erases all that it is about to write, and OTP is written without.
   if (contains(OTP, address) && contains(OTP, end - 1)) return;
@@ -20,11 +21,17 @@ export function eraseFlash(machine: Machine, address: number, length: number): v
   for (const { index } of sectors) demandSuccess(flash.programmer.erase(index));
 }
 
-export function programFlash(machine: Machine, address: number, bytes: Uint8Array): void {
+export function programFlash(machine: Machine, start: number, bytes: Uint8Array): void {
+  const address = unaliased(machine, start);
   demandSuccess(machine.flash.programmer.program(address, bytes));
   const held = readMemory(machine, address, bytes.length);
   const wrong = bytes.findIndex((byte, index) => byte !== held[index]);
   if (wrong >= 0) throw new Refusal(`${hex(address + wrong)} does not hold what was programmed`);
+}
+
+/** For an image that is linked at 0. */
+function unaliased({ flash: { main } }: Machine, address: number): number {
+  return address < main.bytes ? main.address + address : address;
 }
 
 export function demandSuccess(refusal: string | undefined): void {

@@ -56,13 +56,15 @@ export function memoryCrc(machine: Machine, address: number, length: number): nu
 }
 
 /** GDB refuses what the map leaves out, so all that is not flash or ROM is called RAM, and the bus decides. */
-export function memoryMap({ flash }: Machine): string {
+export function memoryMap({ bus, flash }: Machine): string {
   const region = (type: string, start: number, end: number, content: string = ""): string =>
     `<memory type="${type}" start="0x${start.toString(16)}" length="0x${(end - start).toString(16)}">${content}</memory>`;
   const blocks = ({ address, bytes }: Area, size: number): string =>
     region("flash", address, address + bytes, `<property name="blocksize">0x${size.toString(16)}</property>`);
+  const aliased = bus.alias.target === flash.main.address ? flash.sectors : [];
   const regions = [
-    region("ram", 0, flash.main.address),
+    ...aliased.map(({ address, bytes }) => blocks({ address: address - flash.main.address, bytes }, bytes)),
+    region("ram", aliased.length > 0 ? flash.main.bytes : 0, flash.main.address),
     ...flash.sectors.map((sector) => blocks(sector, sector.bytes)),
     region("ram", flash.main.address + flash.main.bytes, SYSTEM_MEMORY.address),
     region("rom", SYSTEM_MEMORY.address, OTP.address),

@@ -19,10 +19,10 @@ interface Command {
 
 const COMMANDS: Readonly<Record<string, Command>> = {
   reset: {
-    usage: "[halt]",
-    help: "Pulse NRST, and halt at the reset vector",
+    usage: "[halt|run]",
+    help: "Pulse NRST, and halt at the reset vector; with run, only until GDB continues or leaves",
     run: (machine, words) => {
-      for (const word of words) choose(word, { halt: true, init: true });
+      for (const word of words) choose(word, { halt: true, init: true, run: true });
       machine.power.reset();
       return "";
     },

@@ -38,6 +38,8 @@ export class GdbSession {
   /** Set once the run has ended, and the client has been told. */
   stop: Stop | undefined = undefined;
 
+  /** `monitor reset run` came after the last resumption. GDB takes the core to be halted, so it runs when GDB leaves. */
+  private resetToRun: boolean = false;
   private readonly reader = new PacketReader();
   private readonly execution: Execution;
   private readonly requests: readonly Request[];
@@ -73,6 +75,11 @@ export class GdbSession {
   get finished(): boolean {
     const { state, stop, lockedOut, extended } = this;
     return stop !== undefined || lockedOut || state === "detached" || (state === "killed" && !extended);
+  }
+
+  /** Whether the firmware is to run on once the client has gone. */
+  get releases(): boolean {
+    return this.state === "detached" || this.lockedOut || this.resetToRun;
   }
 
   get dormant(): boolean {
@@ -234,6 +241,7 @@ export class GdbSession {
   private resume(action: string, address?: string, range?: CodeRange): string | undefined {
     const { execution } = this;
     const steps = action.toLowerCase() === "s";
+    this.resetToRun = false;
     if (address) moveTo(this.machine.core, numberOf(address));
     // GDB takes every ARM watchpoint to fire before the access, and steps over it. Ours has run already.
     if (steps && this.clientIsGdb && this.lastHalt.watch) return this.announce({ signal: Signal.Trap });
@@ -259,6 +267,7 @@ export class GdbSession {
   private monitor(line: string): string {
     try {
       this.print(runMonitorCommand(this.machine, line));
+      if (/^\s*(reset|power-cycle)/i.test(line)) this.resetToRun = /\brun\b/i.test(line);
       return "OK";
     } catch (error) {
       if (!(error instanceof InputError || error instanceof Refusal)) throw error;

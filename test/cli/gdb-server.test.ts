@@ -3,8 +3,9 @@ import { readFileSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
+import { compile } from "../../toolchain/compile.ts";
 import { DEBUGGEE, Ending, packet } from "../debug/client.ts";
-import { describeWith } from "../support/tools.ts";
+import { describeWith, TOOLCHAIN } from "../support/tools.ts";
 import { flashline, scratch, startFlashline, startProgram } from "./flashline.ts";
 
 const OTHER = "test/firmware/loader/sample.elf";
@@ -125,6 +126,22 @@ describeWith(["gdb-multiarch"], "real GDB", () => {
     const locked = await serve("--state", state);
     expect(await gdb(locked.port, ["info registers"])).toContain("no registers");
     await locked.waitFor(/the debug port is off/);
+  });
+});
+
+describeWith(["gdb-multiarch", TOOLCHAIN], "a flashing script written for OpenOCD", () => {
+  test("loads an image that is linked at 0, and starts it with monitor reset run", async () => {
+    const elf = compile({ code: "int main(void) { return 9; }", origin: 0 });
+    const server = await serve();
+    const output = await gdb(server.port, [
+      `file ${elf}`,
+      "load",
+      "compare-sections",
+      "monitor reset run",
+      "disconnect",
+    ]);
+    expectInOrder(output, [/Loading section .* lma 0x0\n/, /\.text.*: matched/]);
+    expect((await server.done).code).toBe(9);
   });
 });
 
