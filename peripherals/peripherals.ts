@@ -16,7 +16,8 @@ import { Rcc } from "./rcc/rcc.ts";
 import { Rng } from "./rng.ts";
 import { Rtc } from "./rtc/rtc.ts";
 import type { BootSettings, MemoryMode, RequestReset, ResetCause, Surroundings } from "./shared/peripheral.ts";
-import type { Spi, SpiName } from "./spi.ts";
+import type { SpiName } from "./spi/bus.ts";
+import type { Spi } from "./spi/spi.ts";
 import { ExternalMemory } from "./stand-ins/external-memory.ts";
 import { Unmodelled } from "./stand-ins/unmodelled.ts";
 import { Syscfg } from "./syscfg.ts";
@@ -24,12 +25,13 @@ import type { UsartName } from "./usart/names.ts";
 import type { Usart } from "./usart/usart.ts";
 import * as map from "./wiring/address-map.ts";
 import { addDmas, addGpio, addSpis, addTimers, addUnmodelled, addUsarts } from "./wiring/families.ts";
+import { Links } from "./wiring/links.ts";
 import { Wiring } from "./wiring/wiring.ts";
 import { Wwdg } from "./wwdg.ts";
 
 export { HSI_HZ } from "./rcc/clock-tree.ts";
 export type { MemoryMode, ResetCause } from "./shared/peripheral.ts";
-export { SPI_NAMES, type SpiDevice } from "./spi.ts";
+export { SPI_NAMES, type SpiDevice } from "./spi/bus.ts";
 export { USART_NAMES, type UsartName } from "./usart/names.ts";
 
 const WKUP_PIN = parsePin("PA0");
@@ -65,6 +67,7 @@ export class Peripherals {
   readonly gpio: Gpio;
   readonly usarts: Readonly<Record<UsartName, Usart>>;
   readonly spi: Readonly<Record<SpiName, Spi>>;
+  readonly links: Links;
   private readonly settings: BootSettings;
   /** `usarts` as a list, which is walked for every byte printed. */
   private readonly ports: readonly Usart[];
@@ -101,6 +104,7 @@ export class Peripherals {
       },
       sourcesChanged: () => {
         for (const peripheral of [this.rtc, this.rng, timers.TIM5]) peripheral.clockChanged();
+        this.links.pll48Changed();
       },
       hclkChanged: hooks.clockChanged,
     });
@@ -166,6 +170,7 @@ export class Peripherals {
     this.ports = Object.values(this.usarts);
     this.spi = addSpis(wiring, dma, this.gpio);
     const timers = addTimers(wiring, dma, tree, dbgmcu);
+    this.links = new Links(wiring, dma, () => tree.pll48Hz);
 
     addUnmodelled(wiring);
     this.externalMemory = new ExternalMemory(context, () => bus.resolve(context.diagnostics.pc) - map.FSMC_MEMORY_BASE);

@@ -6,7 +6,7 @@ import { expect, it } from "vitest";
 const FLOORS = [
   ["base"],
   ["memory", "symbols"],
-  ["cpu", "flash", "peripherals", "loader"],
+  ["cpu", "flash", "peripherals", "devices", "loader"],
   ["machine"],
   ["harness"],
   ["report"],

@@ -1,3 +1,4 @@
+import { crc16 } from "../../base/crc16.ts";
 import { InputError } from "../../base/input-error.ts";
 
 /** What the sender needs of a serial port. Times are seconds; `read` throws when they run out. */
@@ -88,13 +89,4 @@ function block(number: number, data: Uint8Array, padding: number): Uint8Array {
   payload.set(data);
   const crc = crc16(payload);
   return Uint8Array.of(payload.length === LONG_BLOCK ? Code.STX : Code.SOH, number, ~number, ...payload, crc >> 8, crc);
-}
-
-function crc16(bytes: Uint8Array): number {
-  let crc = 0;
-  for (const byte of bytes) {
-    crc ^= byte << 8;
-    for (let bit = 0; bit < 8; bit++) crc = ((crc << 1) ^ (crc & 0x8000 ? 0x1021 : 0)) & 0xffff;
-  }
-  return crc;
 }

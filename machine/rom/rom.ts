@@ -1,169 +1,140 @@
 import { readBytes, type Size } from "../../base/bytes.ts";
 import type { Timer } from "../../base/clock.ts";
 import type { Refusal } from "../../flash/programmer.ts";
+import type { ChipContext } from "../../memory/device.ts";
+import { Late } from "../../memory/late.ts";
 import { RAM_BASE } from "../../memory/ram.ts";
 import type { Chip } from "../chip.ts";
-import { ACCEPT, NEXT_COMMAND, REFUSAL, type Step } from "./commands.ts";
-import { FrameReader } from "./frames.ts";
+import { CanPort } from "./can-port.ts";
+import { DfuPort } from "./dfu/port.ts";
 import { loadRomImage, ROM_ENTRY } from "./image.ts";
-import {
-  explainAliasAfterGo,
-  feedWatchdog,
-  PORTS,
-  type Port,
-  releaseChip,
-  setReceiving,
-  startProgram,
-  takeChip,
-  wasWriteProtected,
-} from "./setup.ts";
+import { explainAliasAfterGo, feedWatchdog, releaseChip, startProgram, takeChip, wasWriteProtected } from "./setup.ts";
+import { type Port, REFUSAL, type Session, type Step } from "./steps.ts";
+import { UsartPort } from "./usart/port.ts";
 import { LOWEST_RANGE, storeBytesAt } from "./voltage-range.ts";
 
-const OPENING = 0x7f;
 const HEARTBEAT_SECONDS = 0.05;
-/** Half a frame is forgotten after this long. */
-const PATIENCE_SECONDS = 2;
-/** Or after this long if it ends in the byte that a new host opens with. stm32flash waits 0.5 s for an answer to it. */
-const OPENING_PATIENCE_SECONDS = 0.1;
 
-interface Session {
+const ON_ENTRY = {
   /** The chip's count of resets on entry, so that any reset ends the session. */
-  readonly resets: number;
+  resets: undefined as number | undefined,
   /** Where the host has opened. */
-  readonly port?: Port;
-  /** What is left to do, with the present step first. */
-  readonly steps: readonly Step[];
-  /** The supply, if the host has named it. */
-  readonly range?: number;
+  port: undefined as Port | undefined,
+  /** What is left to do, after the step in progress. */
+  steps: [] as readonly Step[],
+  range: LOWEST_RANGE,
   /** The vector table that Go has started. */
-  readonly started?: number;
-}
+  started: undefined as number | undefined,
+};
 
 /** Puts the model of the system-memory bootloader in a chip. */
 export function installRom(chip: Chip): void {
   loadRomImage(chip.flash.cells);
-  const bootloader = new Bootloader(chip);
-  chip.core.addBreakpoint(ROM_ENTRY, () => bootloader.enter());
+  const bootloader = new Late(chip.context, (context) => new Bootloader(context, chip));
+  chip.core.addBreakpoint(ROM_ENTRY, () => bootloader.part.enter());
 }
 
 /** Carries out the commands' steps in simulated time, while the core is held. */
-class Bootloader {
-  private session: Session | undefined;
-  private readonly reader: FrameReader;
+class Bootloader implements Session {
+  private readonly now: typeof ON_ENTRY;
+  private readonly ports: readonly Port[];
   private readonly stepDone: Timer;
-  private readonly silence: Timer;
   private readonly heartbeat: Timer;
 
-  constructor(private readonly chip: Chip) {
-    const { clock, state } = chip;
+  constructor(
+    context: ChipContext,
+    readonly chip: Chip,
+  ) {
+    const { clock, state } = context;
     const whileActive = (fire: () => void, matters: boolean): Timer =>
       clock.timer(
         () => this.active && fire(),
         () => matters && this.active,
       );
-    this.reader = new FrameReader(state);
+    this.now = state.values({ ...ON_ENTRY });
     this.stepDone = whileActive(() => this.proceed(), true);
-    this.silence = whileActive(() => this.giveUpFrame(), true);
     this.heartbeat = whileActive(() => this.beat(), false);
-    state.add({ save: () => this.session, restore: (saved) => (this.session = saved) });
+    const usarts = (["USART1", "USART3"] as const).map((name) => new UsartPort(context, this, name));
+    this.ports = [...usarts, new CanPort(context, this), new DfuPort(context, this)];
     chip.flash.listen({ ended: () => this.active && !chip.flash.operation && this.stepDone.afterCycles(0) });
     chip.exceptionEntered.add((_, vectorAddress) => this.judgeVector(vectorAddress));
   }
 
+  get range(): number {
+    return this.now.range;
+  }
+
   enter(): void {
-    const { chip } = this;
-    this.session = { resets: chip.power.status.resets, steps: [] };
-    this.reader.clear();
     this.stepDone.cancel();
-    this.silence.cancel();
-    takeChip(chip, (port, byte) => this.receive(port, byte));
+    takeChip(this.chip);
+    Object.assign(this.now, ON_ENTRY, { resets: this.chip.power.status.resets });
+    for (const port of this.ports) port.listen();
     this.beat();
+  }
+
+  admits(port: Port): boolean {
+    return this.active && (this.now.port ?? port) === port;
+  }
+
+  isOpenAt(port: Port): boolean {
+    return this.active && this.now.port === port;
+  }
+
+  open(port: Port): void {
+    if (this.now.port) return;
+    this.now.port = port;
+    for (const other of this.ports) if (other !== port) other.close();
+  }
+
+  perform(steps: readonly Step[]): void {
+    this.now.steps = steps;
+    this.proceed();
+  }
+
+  proceedAfter(seconds: number): void {
+    this.stepDone.afterSeconds(seconds);
   }
 
   private get active(): boolean {
     const { power, core } = this.chip;
-    return this.session?.resets === power.status.resets && power.status.mode === "run" && core.held;
-  }
-
-  private get steps(): readonly Step[] {
-    return this.session?.steps ?? [];
-  }
-
-  private get range(): number {
-    return this.session?.range ?? LOWEST_RANGE;
-  }
-
-  private change(changes: Partial<Session>): void {
-    this.session &&= { ...this.session, ...changes };
+    return this.now.resets === power.status.resets && power.status.mode === "run" && core.held;
   }
 
   private beat(): void {
     const { chip } = this;
     // Only a debugger can move the PC of a core that is held.
     if (chip.core.registers.pc !== ROM_ENTRY) {
-      releaseChip(chip);
+      this.leave();
       return;
     }
     feedWatchdog(chip);
     this.heartbeat.afterSeconds(HEARTBEAT_SECONDS);
   }
 
-  private receive(port: Port, byte: number): void {
-    if (!this.session?.port) {
-      if (byte !== OPENING) return;
-      for (const other of PORTS) setReceiving(this.chip, other, false);
-      this.change({ port });
-      this.perform([ACCEPT]);
-      return;
-    }
-    const [step] = this.steps;
-    if (step?.kind !== "receive") return;
-    const frame = this.reader.add(step.frame, byte);
-    if (frame) this.perform(frame === "bad" ? REFUSAL : step.handle(this.chip, frame, this.range));
-    else this.awaitRestOfFrame();
+  private leave(): void {
+    releaseChip(this.chip);
+    this.chip.peripherals.links.cable.update();
   }
 
-  /** A chip waits for ever. Giving up lets the next host in when one has vanished half-way. */
-  private awaitRestOfFrame(): void {
-    const { last } = this.reader;
-    const between = this.steps[0] === NEXT_COMMAND;
-    // Between commands an opening byte counts as a command's first, and hosts rely on the NACK that a second draws.
-    if (between && (last === undefined || last === OPENING)) return;
-    this.silence.afterSeconds(last === OPENING ? OPENING_PATIENCE_SECONDS : PATIENCE_SECONDS);
-  }
-
-  private giveUpFrame(): void {
-    const newHost = this.reader.last === OPENING;
-    this.reader.clear();
-    this.perform(newHost ? REFUSAL : []);
-  }
-
-  private perform(steps: readonly Step[]): void {
-    this.silence.cancel();
-    this.change({ steps });
-    this.proceed();
-  }
-
-  /** Starts the next step. All but `receive` leave the list as they start. */
+  /** Starts the next step, which leaves the list as it starts. */
   private proceed(): void {
-    const { chip } = this;
-    const port = this.session?.port;
+    const { chip, now } = this;
+    const { port } = now;
     if (!port) return;
-    const [step = NEXT_COMMAND, ...rest] = this.steps;
+    const [step, ...rest] = now.steps;
     const { programmer } = chip.flash;
-    this.change({ steps: step.kind === "receive" ? [step] : rest });
-    setReceiving(chip, port, step.kind === "receive");
-    switch (step.kind) {
-      case "receive":
-        this.awaitRestOfFrame();
+    now.steps = rest;
+    switch (step?.kind) {
+      case undefined:
+        port.awaitCommand();
         break;
-      case "send": {
-        const usart = chip.peripherals.usarts[port];
+      case "answer":
         programmer.finish();
-        usart.transmit(step.bytes);
-        this.stepDone.afterSeconds(step.bytes.length * usart.frameSeconds);
+        port.answer(step.accepted);
         break;
-      }
+      case "talk":
+        step.talk();
+        break;
       case "erase":
         this.unless(programmer.startErase(step.sector), step.silent);
         break;
@@ -174,12 +145,12 @@ class Bootloader {
         this.unless(programmer.startOptionWrite(step.changes), false);
         break;
       case "range":
-        this.change({ range: step.range });
+        now.range = step.range;
         this.proceed();
         break;
       case "go":
-        this.change({ started: step.address });
-        releaseChip(chip);
+        now.started = step.address;
+        this.leave();
         startProgram(chip, step.address);
         break;
       case "reset":
@@ -189,6 +160,7 @@ class Bootloader {
 
   /** Flash takes one store at a time, and the rest goes back on the list. */
   private write(address: number, bytes: Uint8Array): void {
+    const { now } = this;
     const { bus, flash } = this.chip;
     if (address >= RAM_BASE) {
       bus.ram.load(address - RAM_BASE, bytes);
@@ -196,10 +168,10 @@ class Bootloader {
       return;
     }
     // The address is aligned, so only the last bytes need narrower stores.
-    let size = storeBytesAt(this.range);
+    let size = storeBytesAt(now.range);
     while (size > bytes.length) size = (size >> 1) as Size;
     if (size < bytes.length) {
-      this.change({ steps: [{ kind: "write", address: address + size, bytes: bytes.subarray(size) }, ...this.steps] });
+      now.steps = [{ kind: "write", address: address + size, bytes: bytes.subarray(size) }, ...now.steps];
     }
     this.unless(flash.programmer.startProgram(address, size, readBytes(bytes, 0, size)), true);
   }
@@ -211,10 +183,11 @@ class Bootloader {
   }
 
   private judgeVector(vectorAddress: number): void {
-    const { chip, session } = this;
-    if (session?.started === undefined) return;
-    this.change({ started: undefined });
+    const { chip, now } = this;
+    const { started } = now;
+    if (started === undefined) return;
+    now.started = undefined;
     const aliased = vectorAddress < chip.bus.alias.size;
-    if (aliased && session.resets === chip.power.status.resets) explainAliasAfterGo(chip, session.started);
+    if (aliased && now.resets === chip.power.status.resets) explainAliasAfterGo(chip, started);
   }
 }

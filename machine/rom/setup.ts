@@ -4,34 +4,46 @@ import { hex } from "../../base/format.ts";
 import { Reg } from "../../cpu/registers.ts";
 import { Sysm } from "../../cpu/system/special-registers.ts";
 import { Offset, REGISTERS_BASE, SR } from "../../flash/registers.ts";
-import { IWDG_BASE, RCC_BASE, RCC_CFGR, type Slot, SYSCFG, USARTS } from "../../peripherals/wiring/address-map.ts";
+import {
+  CANS,
+  IWDG_BASE,
+  OTGS,
+  RCC_BASE,
+  RCC_CFGR,
+  type Slot,
+  SYSCFG,
+  USARTS,
+} from "../../peripherals/wiring/address-map.ts";
 import type { Chip } from "../chip.ts";
 
-export type Port = "USART1" | "USART3";
+type Port = "USART1" | "USART3";
 
-export const PORTS: readonly Port[] = ["USART1", "USART3"];
+const PORTS: readonly Port[] = ["USART1", "USART3"];
 
-/** APB1's reset and enable registers. APB2's follow each. */
-const RCC_RSTR = RCC_BASE + 0x20;
-const RCC_ENR = RCC_BASE + 0x40;
+/** AHB1's reset and enable registers, and how far after them the other buses' lie. */
+const RCC_RSTR = RCC_BASE + 0x10;
+const RCC_ENR = RCC_BASE + 0x30;
+const BUS_OFFSETS = { AHB1: 0, AHB2: 4, AHB3: 8, APB1: 0x10, APB2: 0x14 };
 const RCC_CR_HSION = 0;
 const USART_CR1 = { offset: 0x0c, RE: 2 };
 const USART_CR2_AND_CR3 = [0x10, 0x14];
 const IWDG = { KR: IWDG_BASE, PR: IWDG_BASE + 4, RLR: IWDG_BASE + 8, UNLOCK: 0x5555, RELOAD: 0xaaaa };
 
 /** Undoes what firmware that jumped here may have set up. */
-export function takeChip(chip: Chip, receive: (port: Port, byte: number) => void): void {
+export function takeChip(chip: Chip): void {
   chip.core.held = true;
   putBit(chip, RCC_BASE, RCC_CR_HSION, true);
   store(chip, RCC_CFGR, 0);
   store(chip, IWDG.KR, IWDG.UNLOCK);
   store(chip, IWDG.PR, 6);
   store(chip, IWDG.RLR, 0xfff);
-  for (const port of PORTS) {
-    putGate(chip, RCC_ENR, USARTS[port], true);
-    for (const offset of USART_CR2_AND_CR3) store(chip, USARTS[port].base + offset, 0);
-    chip.peripherals.usarts[port].takeOver((byte) => receive(port, byte));
-  }
+  for (const slot of [CANS.CAN2, ...Object.values(OTGS)]) resetPeripheral(chip, slot);
+}
+
+export function takeUsart(chip: Chip, port: Port, receive: (byte: number) => void): void {
+  putGate(chip, RCC_ENR, USARTS[port], true);
+  for (const offset of USART_CR2_AND_CR3) store(chip, USARTS[port].base + offset, 0);
+  chip.peripherals.usarts[port].takeOver(receive);
 }
 
 export function feedWatchdog(chip: Chip): void {
@@ -50,8 +62,7 @@ export function wasWriteProtected({ bus }: Chip): boolean {
 
 export function releaseChip(chip: Chip): void {
   for (const port of PORTS) {
-    putGate(chip, RCC_RSTR, USARTS[port], true);
-    putGate(chip, RCC_RSTR, USARTS[port], false);
+    resetPeripheral(chip, USARTS[port]);
     putGate(chip, RCC_ENR, USARTS[port], false);
   }
   chip.core.held = false;
@@ -82,8 +93,12 @@ function store({ bus }: Chip, address: number, value: number): void {
   bus.write(address, 4, value, "debugger");
 }
 
-function putGate(chip: Chip, apb1Register: number, { bus, bit }: Slot, on: boolean): void {
-  putBit(chip, apb1Register + (bus === "APB2" ? 4 : 0), bit, on);
+function resetPeripheral(chip: Chip, slot: Slot): void {
+  for (const held of [true, false]) putGate(chip, RCC_RSTR, slot, held);
+}
+
+function putGate(chip: Chip, ahb1Register: number, { bus, bit }: Slot, on: boolean): void {
+  putBit(chip, ahb1Register + BUS_OFFSETS[bus], bit, on);
 }
 
 function putBit(chip: Chip, address: number, bit: number, on: boolean): void {

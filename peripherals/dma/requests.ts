@@ -5,13 +5,19 @@ export interface DmaRequest {
   set(level: boolean): void;
   /** Whether an enabled stream has selected it. */
   readonly heard: boolean;
+  /** That stream's NDTR, or 0. */
+  readonly itemsLeft: number;
+  /** The item being moved is the last. It ends a stream that leaves the flow to the peripheral. */
+  end(): void;
 }
 
 /** A stream, as its requests see it. */
 export interface DmaListener {
   /** The channel that it serves now, or -1. */
   readonly activeChannel: number;
+  readonly itemsLeft: number;
   requestRaised(): void;
+  flowEnded(): void;
 }
 
 export const STREAMS = 8;
@@ -37,6 +43,13 @@ const ROUTES: Readonly<Record<string, string>> = {
   SPI2_TX: "1.4.0",
   SPI3_RX: "1.0.0 1.2.0",
   SPI3_TX: "1.5.0 1.7.0",
+  I2C1_RX: "1.0.1 1.5.1",
+  I2C1_TX: "1.6.1 1.7.1",
+  I2C2_RX: "1.2.7 1.3.7",
+  I2C2_TX: "1.7.7",
+  I2C3_RX: "1.2.3",
+  I2C3_TX: "1.4.3",
+  SDIO: "2.3.4 2.6.4",
   TIM1_UP: "2.5.6",
   TIM1_CH1: "2.1.6 2.3.6 2.6.0",
   TIM1_CH2: "2.2.6 2.6.0",
@@ -84,7 +97,7 @@ export class DmaRequests {
 
   /** Wires up a request such as `USART3_RX`. One that the chip does not route leads nowhere. */
   connect(name: string): DmaRequest {
-    if (!(name in ROUTES)) return { set: (): void => {}, heard: false };
+    if (!(name in ROUTES)) return { set: (): void => {}, heard: false, itemsLeft: 0, end: (): void => {} };
     const { levels, streams } = this;
     const index = this.count++;
     const routes = ROUTES[name].split(" ").map((route) => {
@@ -92,6 +105,8 @@ export class DmaRequests {
       return { stream: (controller - 1) * STREAMS + stream, channel };
     });
     for (const { stream, channel } of routes) this.wired[stream * CHANNELS + channel].push(index);
+    const hearer = (): DmaListener | undefined =>
+      streams[routes.find(({ stream, channel }) => streams[stream].activeChannel === channel)?.stream ?? -1];
     return {
       set(level: boolean): void {
         levels[index] = Number(level);
@@ -101,8 +116,12 @@ export class DmaRequests {
         }
       },
       get heard(): boolean {
-        return routes.some(({ stream, channel }) => streams[stream].activeChannel === channel);
+        return hearer() !== undefined;
       },
+      get itemsLeft(): number {
+        return hearer()?.itemsLeft ?? 0;
+      },
+      end: (): void => hearer()?.flowEnded(),
     };
   }
 

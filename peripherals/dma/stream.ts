@@ -63,6 +63,10 @@ export class DmaStream implements DmaListener {
     return this.enabled ? this.registers.CR.field(CR.CHSEL) : -1;
   }
 
+  get itemsLeft(): number {
+    return this.registers.NDTR.value;
+  }
+
   /** FCR's FS field. */
   get fifoStatus(): number {
     const { level } = this.progress;
@@ -80,6 +84,11 @@ export class DmaStream implements DmaListener {
   requestRaised(): void {
     if (!this.enabled || this.timer.active || !this.wiring.gate.enabled) return;
     if (this.progress.stopping || this.mustDrain || this.requested) this.timer.afterCycles(CYCLES_PER_ITEM);
+  }
+
+  flowEnded(): void {
+    if (this.registers.CR.has(CR.PFCTRL)) this.progress.stopping = true;
+    this.requestRaised();
   }
 
   countWritten(): void {

@@ -30,6 +30,11 @@ export class Gpio {
     return (this.ports[portOf(pin)].levels & (1 << (pin % PINS_PER_PORT))) !== 0;
   }
 
+  /** Nothing unless the pin is in alternate mode. */
+  alternateFunction(pin: Pin): number | undefined {
+    return this.ports[portOf(pin)].alternateFunction(pin % PINS_PER_PORT);
+  }
+
   /** Returns the listener's remover. */
   onChange(listener: PinListener): () => void {
     return this.listeners.add(listener);

@@ -7,6 +7,7 @@ type ConfigurationName = "MODER" | "OTYPER" | "OSPEEDR" | "PUPDR" | "AFRL" | "AF
 type RegisterName = ConfigurationName | "IDR" | "ODR" | "BSRR" | "LCKR";
 
 const MODE_OUTPUT = 1;
+const MODE_ALTERNATE = 2;
 const MODE_ANALOG = 3;
 const PULL_UP = 1;
 const LCKK = 1 << 16;
@@ -63,6 +64,11 @@ export class GpioPort implements Peripheral {
 
   get levels(): number {
     return this.pads.levels;
+  }
+
+  alternateFunction(pin: number): number | undefined {
+    const { MODER, AFRL, AFRH } = this.registers;
+    return MODER.field(3 << (2 * pin)) === MODE_ALTERNATE ? (pin < 8 ? AFRL : AFRH).field(15 << (4 * pin)) : undefined;
   }
 
   reset(): void {

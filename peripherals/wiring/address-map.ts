@@ -1,10 +1,13 @@
 // Where each peripheral sits, and which clock gate and interrupts it has (ST's CMSIS header).
 
+import type { CanName } from "../can/bus.ts";
+import type { I2cName } from "../i2c/bus.ts";
 import type { BusName } from "../rcc/rcc.ts";
-import type { SpiName } from "../spi.ts";
+import type { SpiName } from "../spi/bus.ts";
 import type { RegisterNames } from "../stand-ins/unmodelled.ts";
 import { TIM_KINDS, type TimKind } from "../tim/registers.ts";
 import type { UsartName } from "../usart/names.ts";
+import type { OtgName } from "../usb/registers.ts";
 
 export const SLOT_BYTES = 0x400;
 
@@ -77,22 +80,25 @@ export const TIMS: Readonly<Record<string, InterruptingSlot & { kind: TimKind; c
   TIM14: { base: 0x40002000, bus: "APB1", bit: 8, irq: 45, kind: TIM_KINDS.oneChannel },
 };
 
-export const OTGS: Readonly<Record<string, Slot>> = {
-  OTG_FS: { base: 0x50000000, size: 0x40000, bus: "AHB2", bit: 7 },
-  OTG_HS: { base: 0x40040000, size: 0x40000, bus: "AHB1", bit: 29 },
+export const OTGS: Readonly<Record<OtgName, InterruptingSlot>> = {
+  OTG_FS: { base: 0x50000000, size: 0x40000, bus: "AHB2", bit: 7, irq: 67 },
+  OTG_HS: { base: 0x40040000, size: 0x40000, bus: "AHB1", bit: 29, irq: 77 },
 };
 
-const I2C: RegisterNames = [[0, "CR1 CR2 OAR1 OAR2 DR SR1 SR2 CCR TRISE"]];
+/** The error interrupt follows that of events. */
+export const I2CS: Readonly<Record<I2cName, InterruptingSlot>> = {
+  I2C1: { base: 0x40005400, bus: "APB1", bit: 21, irq: 31 },
+  I2C2: { base: 0x40005800, bus: "APB1", bit: 22, irq: 33 },
+  I2C3: { base: 0x40005c00, bus: "APB1", bit: 23, irq: 72 },
+};
 
-const CAN: RegisterNames = [
-  [0, "MCR MSR TSR RF0R RF1R IER ESR BTR"],
-  [0x180, "TI0R TDT0R TDL0R TDH0R TI1R TDT1R TDL1R TDH1R TI2R TDT2R TDL2R TDH2R"],
-  [0x1b0, "RI0R RDT0R RDL0R RDH0R RI1R RDT1R RDL1R RDH1R"],
-  [0x200, "FMR FM1R"],
-  [0x20c, "FS1R"],
-  [0x214, "FFA1R"],
-  [0x21c, "FA1R"],
-];
+/** Each has four interrupts in a row. */
+export const CANS: Readonly<Record<CanName, InterruptingSlot>> = {
+  CAN1: { base: 0x40006400, bus: "APB1", bit: 25, irq: 19 },
+  CAN2: { base: 0x40006800, bus: "APB1", bit: 26, irq: 63 },
+};
+
+export const SDIO: InterruptingSlot = { base: 0x40012c00, bus: "APB2", bit: 11, irq: 49 };
 
 const ADC: RegisterNames = [
   [0, "SR CR1 CR2 SMPR1 SMPR2 JOFR1 JOFR2 JOFR3 JOFR4 HTR LTR SQR1 SQR2 SQR3 JSQR JDR1 JDR2 JDR3 JDR4 DR"],
@@ -100,12 +106,6 @@ const ADC: RegisterNames = [
 
 const DAC: RegisterNames = [
   [0, "CR SWTRIGR DHR12R1 DHR12L1 DHR8R1 DHR12R2 DHR12L2 DHR8R2 DHR12RD DHR12LD DHR8RD DOR1 DOR2 SR"],
-];
-
-const SDIO: RegisterNames = [
-  [0, "POWER CLKCR ARG CMD RESPCMD RESP1 RESP2 RESP3 RESP4 DTIMER DLEN DCTRL DCOUNT STA ICR MASK"],
-  [0x48, "FIFOCNT"],
-  [0x80, "FIFO"],
 ];
 
 const ETH: RegisterNames = [
@@ -133,17 +133,11 @@ const FSMC: RegisterNames = [
 ];
 
 export const UNMODELLED: Readonly<Record<string, Slot & { names: RegisterNames }>> = {
-  I2C1: { base: 0x40005400, bus: "APB1", bit: 21, names: I2C },
-  I2C2: { base: 0x40005800, bus: "APB1", bit: 22, names: I2C },
-  I2C3: { base: 0x40005c00, bus: "APB1", bit: 23, names: I2C },
-  CAN1: { base: 0x40006400, bus: "APB1", bit: 25, names: CAN },
-  CAN2: { base: 0x40006800, bus: "APB1", bit: 26, names: CAN },
   DAC: { base: 0x40007400, bus: "APB1", bit: 29, names: DAC },
   ADC1: { base: 0x40012000, size: 0x100, bus: "APB2", bit: 8, names: ADC },
   ADC2: { base: 0x40012100, size: 0x100, bus: "APB2", bit: 8, names: ADC },
   ADC3: { base: 0x40012200, size: 0x100, bus: "APB2", bit: 8, names: ADC },
   ADC: { base: 0x40012300, size: 0x100, bus: "APB2", bit: 8, names: [[0, "CSR CCR CDR"]] },
-  SDIO: { base: 0x40012c00, bus: "APB2", bit: 11, names: SDIO },
   ETH: { base: 0x40028000, size: 0x1400, bus: "AHB1", bit: 25, names: ETH },
   DCMI: { base: 0x50050000, bus: "AHB2", bit: 0, names: DCMI },
   CRYP: { base: 0x50060000, bus: "AHB2", bit: 4, names: CRYP },

@@ -4,8 +4,8 @@ import type { Dbgmcu } from "../dbgmcu.ts";
 import { Dma } from "../dma/dma.ts";
 import type { DmaRequests } from "../dma/requests.ts";
 import { Gpio } from "../gpio/gpio.ts";
-import { Spi, type SpiName } from "../spi.ts";
-import { Otg } from "../stand-ins/otg.ts";
+import type { SpiName } from "../spi/bus.ts";
+import { Spi } from "../spi/spi.ts";
 import { Unmodelled } from "../stand-ins/unmodelled.ts";
 import type { SlowClocks } from "../tim/capture.ts";
 import { Tim } from "../tim/tim.ts";
@@ -64,7 +64,6 @@ export function addTimers(wiring: Wiring, dma: DmaRequests, clocks: SlowClocks, 
 
 export function addUnmodelled(wiring: Wiring): void {
   const { context } = wiring;
-  for (const [name, slot] of Object.entries(map.OTGS)) wiring.addUnmodelled(slot, new Otg(context, name));
   for (const [name, slot] of Object.entries(map.UNMODELLED)) {
     wiring.addUnmodelled(slot, new Unmodelled(context, name, slot.names));
   }

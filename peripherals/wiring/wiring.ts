@@ -20,6 +20,10 @@ export class Wiring {
     readonly line: (irq: number) => InterruptLine,
   ) {}
 
+  gate({ bus, bit }: Slot): Gate {
+    return this.rcc.gate(bus, bit);
+  }
+
   /** A peripheral that has no gate in the RCC. */
   addFree<Part extends Peripheral>(base: number, peripheral: Part): Part {
     this.bus.map(base, SLOT_BYTES, peripheral.device);
@@ -28,7 +32,7 @@ export class Wiring {
   }
 
   addGated<Part extends Peripheral>(slot: Slot, build: (gate: Gate) => Part): Part {
-    const gate = this.rcc.gate(slot.bus, slot.bit);
+    const gate = this.gate(slot);
     const peripheral = build(gate);
     const gated = new GatedDevice(this.context, peripheral.device, gate);
     this.attach(slot, peripheral, gated);

@@ -27,7 +27,7 @@ describe("each mistake", () => {
     ["erases_its_caller", {}, "fault", "erased-running-code", undefined, /ran into sector 3/],
     ["erases_under_a_watchdog", {}, 1, "watchdog-during-flash", "flash_erase", /IWDG.* 100 ms.* takes 250 ms/],
     ["lowers_the_latency_early", {}, 0, "latency-too-low", "lowers_the_latency_early", /120 MHz/],
-    ["waits_for_can", {}, "limit", "unmodelled", "waits_for_can", /CAN1_MSR \(0x40006404\)/],
+    ["waits_for_adc", {}, "limit", "unmodelled", "waits_for_adc", /ADC1_SR \(0x40012000\)/],
     ["reads_past_128_kb_of_flash", SMALL, "fault", "beyond-flash", "reads_past_128_kb_of_flash", /128 KB/],
     ["writes_past_64_kb_of_sram", SMALL, "fault", "beyond-sram", "writes_past_64_kb_of_sram", /64 KB/],
   ])("is named, and changes nothing: %s", (program, options, ending, code, where, message) => {
@@ -56,9 +56,9 @@ describe("each mistake", () => {
   });
 
   it("names an unmodelled peripheral once, with the register that is polled", () => {
-    const board = boardFor("waits_for_can");
+    const board = boardFor("waits_for_adc");
     board.run();
-    expect(board.diagnostics).toMatchObject([{ message: expect.stringContaining("--stub 0x40006404=VALUE") }]);
+    expect(board.diagnostics).toMatchObject([{ message: expect.stringContaining("--stub 0x40012000=VALUE") }]);
   });
 
   it("does not warn of a loop that also polls a modelled peripheral, wherever it is stopped", () => {
@@ -70,7 +70,7 @@ describe("each mistake", () => {
   });
 
   it("lets a stub end the poll of an unmodelled register", () => {
-    const board = boardFor("waits_for_can", { stubs: ["0x40006404=1"] });
+    const board = boardFor("waits_for_adc", { stubs: ["0x40012000=2"] });
     expect(board.run({ strict: true })).toMatchObject({ reason: "exit", exitCode: 0 });
   });
 });
@@ -136,7 +136,7 @@ describe("blank-vector-table", () => {
 it("every code that the source gives has a row in the manual", () => {
   const root = new URL("../../", import.meta.url);
   const read = (path) => readFileSync(new URL(path, root), "utf8");
-  const sources = ["cpu", "flash", "machine", "peripherals"].flatMap((folder) =>
+  const sources = ["cpu", "flash", "machine", "peripherals", "devices"].flatMap((folder) =>
     readdirSync(new URL(folder, root), { recursive: true })
       .filter((name) => name.endsWith(".ts"))
       .map((name) => read(`${folder}/${name}`)),

@@ -7,12 +7,9 @@ import { RCC, Rig } from "./rig.ts";
 
 describe("what is not modelled", () => {
   it.each([
-    [0x40006404, "CAN1_MSR"],
-    [0x40005814, "I2C2_SR1"],
+    [0x40007408, "DAC_DHR12R1"],
     [0x4001214c, "ADC2_DR"],
-    [0x40012c34, "SDIO_STA"],
     [0x40029000, "ETH_DMABMR"],
-    [0x50000800, "OTG_FS_DCFG"],
     [0x50060424, "HASH_SR"],
     [0xa0000010, "FSMC_BCR3"],
     [0x68000000, "External memory on the FSMC"],
@@ -28,19 +25,22 @@ describe("what is not modelled", () => {
 
   it("is cleared by its reset, and is in snapshots", () => {
     const rig = new Rig();
-    rig.write(0x40006400, 1);
+    rig.write(0x40007400, 1);
     const saved = rig.state.save();
-    rig.write(0x40006400, 2);
-    rig.write(RCC.APB1RSTR, 1 << 25);
-    expect(rig.read(0x40006400)).toBe(0);
+    rig.write(0x40007400, 2);
+    rig.write(RCC.APB1RSTR, 1 << 29);
+    expect(rig.read(0x40007400)).toBe(0);
     rig.state.restore(saved);
-    expect(rig.read(0x40006400)).toBe(1);
+    expect(rig.read(0x40007400)).toBe(1);
   });
 
-  it("lets OTG_FS finish its reset", () => {
+  it("lets OTG_FS finish its reset, and keeps what is written to its host registers", () => {
     const rig = new Rig();
+    rig.write(RCC.AHB2ENR, 1 << 7);
     rig.set(0x50000010, 1);
     expect(rig.read(0x50000010)).toBe(0x80000000);
+    rig.write(0x50000440, 0x1000);
+    expect([rig.read(0x50000440), rig.notes[0].message]).toEqual([0x1000, expect.stringContaining("as a host")]);
   });
 });
 
@@ -89,6 +89,14 @@ describe("under random stores", () => {
     [0x40023800, 3],
     [0x40026400, 10],
     [0x50060800, 3],
+    [0x40005400, 9],
+    [0x40006400, 8],
+    [0x40006580, 4],
+    [0x40012c00, 16],
+    [0x40012c80, 1],
+    [0x50000008, 8],
+    [0x50000900, 6],
+    [0x50001000, 1],
   ];
   const addresses = blocks.flatMap(([base, words]) => Array.from({ length: words }, (_, word) => base + 4 * word));
   const values = fc.oneof(fc.integer(), fc.nat(0xffff), fc.nat(15), fc.constantFrom(0x20000000, 0xcccc, 0x5555));

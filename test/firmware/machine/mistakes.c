@@ -116,11 +116,11 @@ CASE lowers_the_latency_early(void) {
   return 0;
 }
 
-CASE waits_for_can(void) {
-  enum { CAN1EN = 1 << 25, INRQ = 1, INAK = 1 };
-  RCC_APB1ENR |= CAN1EN;
-  REG32(0x40006400) = INRQ;
-  while (!(REG32(0x40006404) & INAK)) {
+CASE waits_for_adc(void) {
+  enum { ADC1EN = 1 << 8, ADON = 1, EOC = 2 };
+  RCC_APB2ENR |= ADC1EN;
+  REG32(0x40012008) = ADON;
+  while (!(REG32(0x40012000) & EOC)) {
   }
   return 0;
 }

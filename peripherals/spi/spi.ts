@@ -1,23 +1,14 @@
-import type { Timer } from "../base/clock.ts";
-import type { ChipContext, InterruptLine } from "../memory/device.ts";
-import type { Register, RegisterBank } from "../memory/register-bank.ts";
-import type { DmaRequest, DmaRequests } from "./dma/requests.ts";
-import type { Gpio } from "./gpio/gpio.ts";
-import type { Pin } from "./gpio/pin.ts";
-import { ApbRegisters } from "./shared/apb-registers.ts";
-import { NoteOnce } from "./shared/note-once.ts";
-import type { BusClock, Peripheral } from "./shared/peripheral.ts";
-
-export const SPI_NAMES = ["SPI1", "SPI2", "SPI3"] as const;
-export type SpiName = (typeof SPI_NAMES)[number];
-
-/** A chip on an SPI bus. Its state is its own: snapshots do not hold it. */
-export interface SpiDevice {
-  /** Takes the 8 or 16 bits on MOSI, with the first on the wire highest, and gives those on MISO. */
-  exchange(frame: number): number;
-  /** Its chip select has fallen (true) or risen. */
-  select?(selected: boolean): void;
-}
+import type { Timer } from "../../base/clock.ts";
+import type { SpiChip } from "../../memory/board-buses.ts";
+import type { ChipContext, InterruptLine } from "../../memory/device.ts";
+import type { Register, RegisterBank } from "../../memory/register-bank.ts";
+import type { DmaRequest, DmaRequests } from "../dma/requests.ts";
+import type { Gpio } from "../gpio/gpio.ts";
+import type { Pin } from "../gpio/pin.ts";
+import { ApbRegisters } from "../shared/apb-registers.ts";
+import { NoteOnce } from "../shared/note-once.ts";
+import type { BusClock, Peripheral } from "../shared/peripheral.ts";
+import { LINE_HIGH, SpiBus, type SpiDevice, type SpiName } from "./bus.ts";
 
 type RegisterName = "CR1" | "CR2" | "SR" | "DR" | "CRCPR" | "RXCRCR" | "TXCRCR" | "I2SCFGR" | "I2SPR";
 
@@ -53,7 +44,9 @@ const enum SR {
 }
 
 const I2SE = 1 << 10;
-const LINE_HIGH = 0xffff;
+
+/** `bitsLeft` is of the frame that a slave is in the middle of. */
+const AT_RESET = { waiting: 0, shifting: 0, bitsLeft: 0, readSinceOverrun: false, faultSeen: false };
 
 export interface SpiWiring {
   readonly gate: BusClock;
@@ -62,17 +55,17 @@ export interface SpiWiring {
   readonly gpio: Gpio;
 }
 
-/** An SPI master (RM0090 chapter 28). MISO is high where no device answers. */
-export class Spi implements Peripheral {
+/** An SPI, as the master of its bus or as a slave that is clocked from outside (RM0090 chapter 28). */
+export class Spi implements Peripheral, SpiChip {
   readonly passive: boolean = true;
   readonly device: RegisterBank<RegisterName>;
+  readonly bus: SpiBus;
   private readonly registers: Readonly<Record<RegisterName, Register>>;
-  private readonly slaves = new Set<{ device: SpiDevice; chipSelect: Pin | undefined }>();
   private readonly frameEnd: Timer;
   private readonly rxRequest: DmaRequest;
   private readonly txRequest: DmaRequest;
   private readonly unmodelled: NoteOnce;
-  private readonly status: { waiting: number; shifting: number; readSinceOverrun: boolean; faultSeen: boolean };
+  private readonly status: typeof AT_RESET;
 
   constructor(
     context: ChipContext,
@@ -82,7 +75,7 @@ export class Spi implements Peripheral {
     const { clock, state } = context;
     this.device = new ApbRegisters<RegisterName>(name, state, {
       CR1: { offset: 0x00, writable: 0xffff, afterWrite: () => this.controlWritten() },
-      CR2: { offset: 0x04, writable: 0xf7, afterWrite: () => this.update() },
+      CR2: { offset: 0x04, writable: 0xf7, afterWrite: () => this.settingsChanged() },
       SR: {
         offset: 0x08,
         reset: SR.TXE,
@@ -106,28 +99,43 @@ export class Spi implements Peripheral {
     this.rxRequest = wiring.dma.connect(`${name}_RX`);
     this.txRequest = wiring.dma.connect(`${name}_TX`);
     this.unmodelled = new NoteOnce(context, "unmodelled");
-    this.status = state.fields({ waiting: 0, shifting: 0, readSinceOverrun: false, faultSeen: false });
+    this.status = state.fields({ ...AT_RESET });
+    this.bus = new SpiBus(context, name, wiring.gpio);
   }
 
   /** Plugs in a device, which takes part while `chipSelect` is low, or always if it has none. Returns its remover. */
   attach(device: SpiDevice, chipSelect?: Pin): () => void {
-    const slave = { device, chipSelect };
-    this.slaves.add(slave);
-    const stopListening = this.wiring.gpio.onChange((pin, level) => {
-      if (pin === chipSelect) device.select?.(!level);
-    });
-    return () => {
-      this.slaves.delete(slave);
-      stopListening();
-    };
+    return this.bus.attach(device, chipSelect);
+  }
+
+  /** As a slave it is selected by SSI or its own NSS pin, whoever clocks it. */
+  select(): void {}
+
+  begin(): void {
+    if (this.status.bitsLeft > 0 || !this.isSelectedSlave) return;
+    this.status.shifting = this.wireOrder(this.status.waiting);
+    this.status.bitsLeft = this.frameBits;
+    this.registers.SR.put(SR.TXE, true);
+    this.update();
+  }
+
+  /** A slave that was given nothing new to send repeats its last frame. */
+  exchange(byte: number): number {
+    const { status } = this;
+    if (!this.isSelectedSlave) return 0xff;
+    this.begin();
+    const sent = this.receiveOnly ? 0xff : (status.shifting >> (this.frameBits - 8)) & 0xff;
+    status.shifting = ((status.shifting << 8) | byte) & LINE_HIGH;
+    status.bitsLeft = Math.max(0, status.bitsLeft - 8);
+    if (status.bitsLeft === 0) this.frameReceived(status.shifting);
+    return sent;
   }
 
   reset(): void {
     this.device.reset();
     this.frameEnd.cancel();
-    this.status.readSinceOverrun = false;
-    this.status.faultSeen = false;
-    this.update();
+    Object.assign(this.status, AT_RESET);
+    this.controlWritten();
   }
 
   clockChanged(): void {
@@ -140,14 +148,28 @@ export class Spi implements Peripheral {
     return cr1.has(CR1.BIDIMODE) ? !cr1.has(CR1.BIDIOE) : cr1.has(CR1.RXONLY);
   }
 
+  /** An NSS pin that is not in alternate mode counts as low. */
+  private get isSelectedSlave(): boolean {
+    const { CR1: cr1 } = this.registers;
+    const { gate, gpio } = this.wiring;
+    if (!gate.enabled || !cr1.has(CR1.SPE) || cr1.has(CR1.MSTR)) return false;
+    if (cr1.has(CR1.SSM)) return !cr1.has(CR1.SSI);
+    const pins = this.bus.nssPins.filter((pin) => gpio.alternateFunction(pin) === this.nssFunction);
+    return !pins.some((pin) => gpio.read(pin));
+  }
+
+  private get nssFunction(): number {
+    return this.device.name === "SPI3" ? 6 : 5;
+  }
+
   private get frameBits(): number {
     return this.registers.CR1.has(CR1.DFF) ? 16 : 8;
   }
 
   private noteUnmodelledUse(): void {
     const { CR1: cr1, I2SCFGR } = this.registers;
-    if (I2SCFGR.has(I2SE) || (cr1.has(CR1.SPE) && (!cr1.has(CR1.MSTR) || cr1.has(CR1.CRCEN)))) {
-      this.unmodelled.give(`${this.device.name} is modelled only as a master: not as a slave, with its CRC or as I2S.`);
+    if (I2SCFGR.has(I2SE) || (cr1.has(CR1.SPE) && cr1.has(CR1.CRCEN))) {
+      this.unmodelled.give(`${this.device.name} is modelled without its CRC, and not as I2S.`);
     }
   }
 
@@ -160,6 +182,13 @@ export class Spi implements Peripheral {
     if (modeFault || this.status.faultSeen) sr.put(SR.MODF, modeFault);
     this.status.faultSeen = false;
     if (sr.has(SR.MODF)) cr1.put(CR1.MSTR | CR1.SPE, false);
+    if (!cr1.has(CR1.SPE)) this.status.bitsLeft = 0;
+    this.settingsChanged();
+  }
+
+  private settingsChanged(): void {
+    const { CR1: cr1, CR2: cr2 } = this.registers;
+    this.bus.driveNss((cr1.value & (CR1.MSTR | CR1.SPE | CR1.SSM)) === (CR1.MSTR | CR1.SPE) && cr2.has(CR2.SSOE));
     this.update();
   }
 
@@ -178,6 +207,7 @@ export class Spi implements Peripheral {
   private dataRead(): void {
     const { SR: sr } = this.registers;
     this.status.readSinceOverrun = sr.has(SR.OVR);
+    if (sr.has(SR.RXNE) && !sr.has(SR.OVR) && this.registers.CR1.has(CR1.MSTR)) this.bus.answerRead();
     sr.put(SR.RXNE, false);
     this.update();
   }
@@ -189,12 +219,11 @@ export class Spi implements Peripheral {
   }
 
   private endFrame(): void {
+    this.frameReceived(this.bus.exchange(this.wireOrder(this.status.shifting), this.frameBits));
+  }
+
+  private frameReceived(answer: number): void {
     const { CR1: cr1, SR: sr, DR } = this.registers;
-    const sent = this.wireOrder(this.status.shifting);
-    let answer = LINE_HIGH;
-    for (const { device, chipSelect } of this.slaves) {
-      if (chipSelect === undefined || !this.wiring.gpio.read(chipSelect)) answer &= device.exchange(sent);
-    }
     if (!(cr1.has(CR1.BIDIMODE) && cr1.has(CR1.BIDIOE))) {
       const overrun = sr.has(SR.RXNE | SR.OVR);
       if (!overrun) DR.value = this.wireOrder(answer);
@@ -220,12 +249,13 @@ export class Spi implements Peripheral {
     this.status.shifting = this.receiveOnly ? LINE_HIGH : this.status.waiting;
     sr.put(SR.TXE, true);
     this.frameEnd.afterCycles(this.frameBits * (2 << cr1.field(CR1.BR)) * gate.divider);
+    this.bus.beginFrame();
   }
 
   private update(): void {
     this.startFrame();
     const { CR2: cr2, SR: sr } = this.registers;
-    sr.put(SR.BSY, this.frameEnd.active);
+    sr.put(SR.BSY, this.frameEnd.active || this.status.bitsLeft > 0);
     this.wiring.line.set(
       (sr.has(SR.TXE) && cr2.has(CR2.TXEIE)) ||
         (sr.has(SR.RXNE) && cr2.has(CR2.RXNEIE)) ||

@@ -1,5 +1,6 @@
 // The frames that a host sends (AN3155).
-import type { StateStore } from "../../base/state.ts";
+import type { StateStore } from "../../../base/state.ts";
+import { bigEndian } from "../commands.ts";
 
 export type FrameKind = "command" | "address" | "length" | "bytes" | "halfwords";
 
@@ -58,8 +59,4 @@ export class FrameReader {
       }
     }
   }
-}
-
-export function bigEndian(bytes: Uint8Array): number {
-  return bytes.reduce((value, byte) => value * 256 + byte, 0);
 }

@@ -1,0 +1,172 @@
+import { crc16 } from "../../base/crc16.ts";
+import type { StateStore } from "../../base/state.ts";
+import type { SpiChip } from "../../memory/board-buses.ts";
+import type { BoardDevice } from "../device.ts";
+import type { Medium } from "../medium.ts";
+import { bigEndian, type Card, CardError } from "./card.ts";
+import { BLOCK_BYTES, cid, crc7 } from "./registers.ts";
+
+const enum R1 {
+  Idle = 1,
+  IllegalCommand = 1 << 2,
+  CrcError = 1 << 3,
+  EraseSequenceError = 1 << 4,
+  AddressError = 1 << 5,
+  ParameterError = 1 << 6,
+}
+
+const enum Token {
+  Block = 0xfe,
+  BlockOfMany = 0xfc,
+  Stop = 0xfd,
+  Accepted = 0xe5,
+  BadCrc = 0xeb,
+  WriteError = 0xed,
+}
+
+const HIGH = 0xff;
+const COMMAND_BYTES = 6;
+const NOTHING = new Uint8Array(0);
+
+const AT_POWER_ON = {
+  /** Only CMD0 with the card selected brings it here from the SD bus. */
+  inSpiMode: false,
+  checksCrc: false,
+  application: false,
+  /** What is coming in, and how many bytes of it have. */
+  incoming: undefined as "command" | "block" | undefined,
+  received: 0,
+  outgoing: NOTHING as Uint8Array,
+  sent: 0,
+};
+
+/** A card on an SPI bus (SD Physical Layer Simplified Specification, chapter 7). */
+export class SpiMode implements BoardDevice, SpiChip {
+  readonly medium: Medium;
+  private readonly input: Uint8Array;
+  private readonly now: typeof AT_POWER_ON;
+
+  constructor(
+    state: StateStore,
+    private readonly card: Card,
+  ) {
+    this.medium = card.medium;
+    this.input = state.array(new Uint8Array(BLOCK_BYTES + 2));
+    this.now = state.values({ ...AT_POWER_ON });
+  }
+
+  losePower(): void {
+    this.medium.cutPower();
+    this.card.goIdle();
+    Object.assign(this.now, AT_POWER_ON);
+  }
+
+  /** Half a command is forgotten. A transfer goes on when the card is selected again. */
+  select(): void {
+    if (this.now.incoming === "command") this.now.incoming = undefined;
+  }
+
+  exchange(byte: number): number {
+    const answer = this.nextOutput();
+    const { now, input } = this;
+    if (!now.incoming) this.awaitStart(byte);
+    else {
+      input[now.received++] = byte;
+      if (now.incoming === "command" && now.received === COMMAND_BYTES) this.commandReceived();
+      else if (now.received === input.length) this.blockReceived();
+    }
+    return answer;
+  }
+
+  private nextOutput(): number {
+    const { now, card } = this;
+    if (now.sent < now.outgoing.length) return now.outgoing[now.sent++];
+    if (this.medium.operation) return 0;
+    if (card.secondsToData === 0) {
+      const block = card.takeBlock();
+      const crc = crc16(block);
+      this.send(Token.Block, ...block, crc >> 8, crc);
+    }
+    return HIGH;
+  }
+
+  private send(...bytes: number[]): void {
+    this.now.outgoing = Uint8Array.from(bytes);
+    this.now.sent = 0;
+  }
+
+  private awaitStart(byte: number): void {
+    const { now, card } = this;
+    const { transfer } = card.status;
+    const isCommand = (byte & 0xc0) === 0x40;
+    if (this.medium.operation) {
+      if (isCommand) card.note("was sent a command while it was still programming. Wait for MISO to go high first.");
+    } else if (isCommand) {
+      this.input[0] = byte;
+      Object.assign(now, { incoming: "command", received: 1 });
+    } else if (transfer?.direction === "write") {
+      if (byte === (transfer.multiple ? Token.BlockOfMany : Token.Block)) {
+        Object.assign(now, { incoming: "block", received: 0 });
+      } else if (byte === Token.Stop) card.stop();
+    }
+  }
+
+  private blockReceived(): void {
+    const { now, input, card } = this;
+    now.incoming = undefined;
+    // The CRC of data with its own CRC after it is zero.
+    if (!now.checksCrc || crc16(input) === 0) {
+      this.send(card.giveBlock(input.slice(0, BLOCK_BYTES)) ? Token.Accepted : Token.WriteError);
+    } else {
+      this.send(Token.BadCrc);
+      if (!card.status.transfer?.multiple) card.stop();
+    }
+  }
+
+  private commandReceived(): void {
+    const { now, input, card } = this;
+    const index = input[0] & 0x3f;
+    const argument = new DataView(input.buffer).getUint32(1);
+    const { application } = now;
+    Object.assign(now, { incoming: undefined, application: false });
+    const isSound = crc7(input, COMMAND_BYTES - 1) === input[COMMAND_BYTES - 1];
+    now.inSpiMode ||= index === 0 && isSound;
+    if (!now.inSpiMode) return;
+    card.stop();
+    const isChecked = now.checksCrc || index === 8;
+    const [errors, ...rest] = isChecked && !isSound ? [R1.CrcError] : this.answer(index, argument, application);
+    this.send(HIGH, errors | (card.status.ready ? 0 : R1.Idle), ...rest);
+  }
+
+  /** The errors of R1, and what follows it. */
+  private answer(index: number, argument: number, application: boolean): number[] {
+    const { now, card } = this;
+    if (index === 0) {
+      card.goIdle();
+      now.checksCrc = false;
+    } else if (index === 8) return [0, ...bigEndian(card.checkInterface(argument) ?? argument & 0xff)];
+    else if (index === 1 || (index === 41 && application)) card.startUp(argument);
+    else if (index === 55) now.application = true;
+    else if (index === 58) return [0, ...bigEndian(card.ocr)];
+    else if (index === 59) now.checksCrc = (argument & 1) === 1;
+    else return card.status.ready ? this.answerWhenReady(index, argument, application) : [R1.IllegalCommand];
+    return [0];
+  }
+
+  private answerWhenReady(index: number, argument: number, application: boolean): number[] {
+    const { card } = this;
+    if (index === 9 || index === 10) card.sendRegister(index === 9 ? card.csd : cid());
+    else if (index !== 12 && (index !== 13 || application)) {
+      const error = card.perform(index, argument, application);
+      if (error !== CardError.None) return [r1Of(error)];
+    }
+    // CMD13 and ACMD13 answer with a second byte of status.
+    return index === 13 ? [0, 0] : [0];
+  }
+}
+
+function r1Of(error: CardError | undefined): R1 {
+  if (error === undefined) return R1.IllegalCommand;
+  if (error === CardError.EraseSequence) return R1.EraseSequenceError;
+  return error === CardError.Address ? R1.AddressError : R1.ParameterError;
+}

@@ -1,0 +1,240 @@
+import type { Clock, Timer } from "../../base/clock.ts";
+import type { ChipContext, InterruptLine } from "../../memory/device.ts";
+import type { Register, RegisterBank } from "../../memory/register-bank.ts";
+import { ApbRegisters } from "../shared/apb-registers.ts";
+import { NoteOnce } from "../shared/note-once.ts";
+import type { BusClock, Peripheral } from "../shared/peripheral.ts";
+import type { CanBus, CanName, CanNode } from "./bus.ts";
+import { filterSpecs, matchFilters } from "./filters.ts";
+import { type CanFrame, frameBits } from "./frame.ts";
+import { Mailboxes, type MailboxOwner, Outcome } from "./mailboxes.ts";
+import { ReceiveFifo } from "./receive-fifo.ts";
+
+const enum MCR {
+  INRQ = 1 << 0,
+  SLEEP = 1 << 1,
+  TXFP = 1 << 2,
+  RFLM = 1 << 3,
+  NART = 1 << 4,
+  TTCM = 1 << 7,
+  RESET = 1 << 15,
+}
+
+const enum MSR {
+  INAK = 1 << 0,
+  SLAK = 1 << 1,
+  ERRI = 1 << 2,
+  SLAKI = 1 << 4,
+}
+
+const enum IER {
+  TMEIE = 1 << 0,
+  /** EWGIE, EPVIE and BOFIE, which lie a byte above their flags in ESR. */
+  StateEnables = 7 << 8,
+  LECIE = 1 << 11,
+  ERRIE = 1 << 15,
+  SLKIE = 1 << 17,
+}
+
+const enum ESR {
+  EWGF = 1 << 0,
+  EPVF = 1 << 1,
+  LEC = 7 << 4,
+  AcknowledgeError = 3 << 4,
+  TEC = 0xff << 16,
+}
+
+const enum BTR {
+  BRP = 0x3ff,
+  TS1 = 0xf << 16,
+  TS2 = 7 << 20,
+  LBKM = 1 << 30,
+  SILM = 1 << 31,
+}
+
+const ERRORS = { warning: 96, passive: 128, perFailure: 8 };
+/** It joins the bus when that has been idle for this long. */
+const IDLE_BITS = 11;
+
+export interface CanWiring {
+  readonly gate: BusClock;
+  /** Transmit, FIFO 0, FIFO 1, and status and errors. */
+  readonly lines: readonly InterruptLine[];
+  readonly bus: CanBus;
+  /** CAN1's registers, which hold the filters. Nothing while it has no clock. */
+  readonly filters: () => Readonly<Record<string, Register>> | undefined;
+}
+
+/** A bxCAN controller (RM0090 chapter 32). The only error that it can meet is a missing acknowledge. */
+export class Can implements Peripheral, CanNode, MailboxOwner {
+  readonly device: RegisterBank;
+  readonly registers: Readonly<Record<string, Register>>;
+  private readonly clock: Clock;
+  private readonly mailboxes: Mailboxes;
+  private readonly fifos: readonly ReceiveFifo[];
+  /** In silent loop-back mode a frame goes round inside, and not on the bus. */
+  private readonly looping: Timer;
+  private readonly joining: Timer;
+  private readonly alone: NoteOnce;
+
+  constructor(
+    context: ChipContext,
+    readonly name: CanName,
+    private readonly wiring: CanWiring,
+  ) {
+    const { clock, state } = context;
+    const update = (): void => this.update();
+    this.clock = clock;
+    this.mailboxes = new Mailboxes(state, this);
+    this.fifos = [0, 1].map((number) => new ReceiveFifo(state, number, () => this.signal()));
+    this.device = new ApbRegisters<string>(name, state, {
+      MCR: { offset: 0x00, reset: 0x10002, writable: 0x180ff, afterWrite: () => this.controlWritten() },
+      MSR: { offset: 0x04, reset: 0xc02, writable: 0, clearedByOne: 0x1c, afterWrite: () => this.signal() },
+      IER: { offset: 0x14, writable: 0x38f7f, afterWrite: () => this.signal() },
+      ESR: { offset: 0x18, writable: ESR.LEC, afterWrite: update },
+      BTR: { offset: 0x1c, reset: 0x01230000, writable: 0xc37f03ff, accepts: () => this.registers.MSR.has(MSR.INAK) },
+      ...this.mailboxes.specs(),
+      ...this.fifos[0].specs(),
+      ...this.fifos[1].specs(),
+      ...(name === "CAN1" ? filterSpecs(() => this.registers) : {}),
+    });
+    this.registers = this.device.registers;
+    this.joining = clock.timer(() => this.join());
+    this.alone = new NoteOnce(context, "nothing-there");
+    this.looping = clock.timer(() => this.loopedBack());
+    wiring.bus.attach(this);
+  }
+
+  get bitRate(): number {
+    const { BTR: btr } = this.registers;
+    const quanta = 3 + btr.field(BTR.TS1) + btr.field(BTR.TS2);
+    return this.clock.hz / this.wiring.gate.divider / (btr.field(BTR.BRP) + 1) / quanta;
+  }
+
+  get hears(): CanNode["hears"] {
+    const { BTR: btr } = this.registers;
+    if (!this.isOnBus || btr.has(BTR.LBKM)) return "nothing";
+    return btr.has(BTR.SILM) ? "silently" : "acknowledging";
+  }
+
+  get inOrderOfRequest(): boolean {
+    return this.registers.MCR.has(MCR.TXFP);
+  }
+
+  reset(): void {
+    this.device.reset();
+    this.mailboxes.reset();
+    for (const fifo of this.fifos) fifo.reset();
+    this.joining.cancel();
+    this.looping.cancel();
+    this.wiring.bus.withdraw(this);
+    this.signal();
+  }
+
+  clockChanged(): void {
+    this.update();
+  }
+
+  update(): void {
+    const { BTR: btr } = this.registers;
+    const frame = this.mailboxes.next;
+    if (this.isOnBus) this.wiring.bus.changed();
+    if (this.isOnBus && frame && btr.has(BTR.SILM) && btr.has(BTR.LBKM) && !this.looping.active) {
+      this.mailboxes.startSending();
+      this.looping.afterSeconds(frameBits(frame) / this.bitRate);
+    }
+    this.signal();
+  }
+
+  /** Once it is error-passive, a further try that nobody acknowledges changes nothing, and so is not made. */
+  offer(): CanFrame | undefined {
+    const { BTR: btr, ESR: esr, MCR: mcr } = this.registers;
+    if (!this.isOnBus || btr.has(BTR.SILM)) return undefined;
+    const frame = this.mailboxes.next;
+    if (!frame || btr.has(BTR.LBKM)) return frame;
+    const settled = esr.has(ESR.EPVF) && (esr.value & ESR.LEC) === ESR.AcknowledgeError && !mcr.has(MCR.NART);
+    return settled && !this.wiring.bus.wouldAcknowledge(this) ? undefined : frame;
+  }
+
+  arbitrated(won: boolean): void {
+    this.mailboxes.startSending();
+    if (!won) this.mailboxes.finishSending(Outcome.ALST, !this.registers.MCR.has(MCR.NART));
+    this.signal();
+  }
+
+  sent(frame: CanFrame, acknowledged: boolean): void {
+    const { BTR: btr, MCR: mcr } = this.registers;
+    const succeeded = acknowledged || btr.has(BTR.LBKM);
+    this.mailboxes.finishSending(succeeded ? Outcome.TXOK : Outcome.TERR, !mcr.has(MCR.NART));
+    this.count(succeeded);
+    if (btr.has(BTR.LBKM)) this.receive(frame);
+    this.signal();
+  }
+
+  receive(frame: CanFrame): void {
+    const { MCR: mcr, ESR: esr } = this.registers;
+    const filters = this.wiring.filters();
+    const match = filters && matchFilters(filters, this.name === "CAN2", frame);
+    const time = mcr.has(MCR.TTCM) ? Math.floor(this.clock.seconds * this.bitRate) % 0x10000 : 0;
+    esr.put(ESR.LEC, false);
+    if (match) this.fifos[match.fifo].add(frame, match.index, time, mcr.has(MCR.RFLM));
+    this.signal();
+  }
+
+  private get isOnBus(): boolean {
+    return !this.registers.MSR.has(MSR.INAK | MSR.SLAK) && this.wiring.gate.enabled && this.clock.hz !== 0;
+  }
+
+  private loopedBack(): void {
+    const frame = this.mailboxes.onWire;
+    if (frame) this.sent(frame, true);
+    this.update();
+  }
+
+  private controlWritten(): void {
+    const { MCR: mcr, MSR: msr, IER: ier } = this.registers;
+    if (mcr.has(MCR.RESET)) this.reset();
+    else if (mcr.has(MCR.INRQ | MCR.SLEEP)) {
+      const sleeping = !mcr.has(MCR.INRQ);
+      this.joining.cancel();
+      msr.put(MSR.SLAKI, sleeping && (msr.has(MSR.SLAK) ? msr.has(MSR.SLAKI) : ier.has(IER.SLKIE)));
+      msr.put(MSR.SLAK, sleeping);
+      msr.put(MSR.INAK, !sleeping);
+    } else if (msr.has(MSR.INAK | MSR.SLAK) && !this.joining.active)
+      this.joining.afterSeconds(IDLE_BITS / this.bitRate);
+    this.update();
+  }
+
+  private join(): void {
+    const { MSR: msr, BTR: btr } = this.registers;
+    const wasSetUp = msr.has(MSR.INAK);
+    msr.put(MSR.INAK | MSR.SLAK | MSR.SLAKI, false);
+    if (wasSetUp && !btr.has(BTR.LBKM) && !this.wiring.bus.hasOthers(this)) {
+      this.alone.give(
+        `${this.name} joined a bus with no other node, so nothing is received or acknowledged. ` +
+          `Attach one with --can ${this.name}=tcp:PORT.`,
+      );
+    }
+    this.update();
+  }
+
+  /** A node that is error-passive does not count a missing acknowledge (ISO 11898-1). */
+  private count(succeeded: boolean): void {
+    const { ESR: esr, IER: ier, MSR: msr } = this.registers;
+    const before = esr.value;
+    const counted = esr.field(ESR.TEC);
+    const errors = succeeded ? Math.max(0, counted - 1) : counted + (counted < ERRORS.passive ? ERRORS.perFailure : 0);
+    const flags = (errors >= ERRORS.warning ? ESR.EWGF : 0) | (errors >= ERRORS.passive ? ESR.EPVF : 0);
+    esr.value = (errors << 16) | flags | (succeeded ? 0 : ESR.AcknowledgeError);
+    if (flags & ~before & ier.field(IER.StateEnables) || (!succeeded && ier.has(IER.LECIE))) msr.put(MSR.ERRI, true);
+  }
+
+  private signal(): void {
+    const { IER: ier, MSR: msr } = this.registers;
+    const [transmit, first, second, status] = this.wiring.lines;
+    transmit.set(ier.has(IER.TMEIE) && this.mailboxes.anyComplete);
+    first.set(ier.has(this.fifos[0].events << 1));
+    second.set(ier.has(this.fifos[1].events << 4));
+    status.set((ier.has(IER.ERRIE) && msr.has(MSR.ERRI)) || (ier.has(IER.SLKIE) && msr.has(MSR.SLAKI)));
+  }
+}

@@ -1,0 +1,176 @@
+import type { Timer } from "../../base/clock.ts";
+import { hex } from "../../base/format.ts";
+import type { ChipContext } from "../../memory/device.ts";
+import type { DmaRequest } from "../dma/requests.ts";
+import { NoteOnce } from "../shared/note-once.ts";
+import type { BusClock } from "../shared/peripheral.ts";
+import { CLOCKS_PER_BYTE } from "./bus.ts";
+import { beginTransfer, type Circuit, CR1, CR2, endTransfer, NONE, receive, SR1, SR2, takeWaiting } from "./circuit.ts";
+
+/** What is on the wire, or will be next. After `refused`, only a START or a STOP can follow. */
+type Stage = "start" | "address" | "low address" | "send" | "first byte" | "receive" | "refused" | "stop";
+
+const CCR = { value: 0xfff, DUTY: 1 << 14, fast: 1 << 15 };
+
+const AT_RESET = {
+  ownsBus: false,
+  stage: "start" as Stage,
+  shifting: 0,
+  /** ACK as it was a byte ago, which POS chooses. */
+  earlierAck: false,
+  /** Some slave has answered since the reset. */
+  answered: false,
+};
+
+/** The master's side of an I2C interface (RM0090 27.3.3). */
+export class I2cMaster {
+  private readonly timer: Timer;
+  private readonly now: typeof AT_RESET;
+  private readonly nobody: NoteOnce;
+
+  constructor(
+    context: ChipContext,
+    private readonly name: string,
+    private readonly circuit: Circuit,
+    private readonly gate: BusClock,
+    private readonly rxRequest: DmaRequest,
+  ) {
+    this.timer = context.clock.timer(() => {
+      this.finish();
+      if (circuit.isOn()) this.advance();
+      circuit.signal();
+    });
+    this.now = context.state.fields({ ...AT_RESET });
+    this.nobody = new NoteOnce(context, "nothing-there");
+  }
+
+  get ownsBus(): boolean {
+    return this.now.ownsBus;
+  }
+
+  reset(): void {
+    const { ownsBus } = this.now;
+    this.timer.cancel();
+    Object.assign(this.now, AT_RESET);
+    if (ownsBus) this.circuit.bus.abandon();
+  }
+
+  /** Puts the next thing on the wire, unless either end holds the clock low. */
+  advance(): void {
+    const { circuit, now } = this;
+    const { CR1: cr1, SR1: sr1 } = circuit.registers;
+    if (this.timer.active) return;
+    if (!now.ownsBus) {
+      cr1.put(CR1.STOP, false);
+      if (!cr1.has(CR1.START) || circuit.bus.busy) return;
+      now.ownsBus = true;
+      circuit.bus.start();
+    }
+    if (circuit.bus.stretched) return;
+    if (now.stage !== "first byte" && cr1.has(CR1.START | CR1.STOP)) {
+      now.stage = cr1.has(CR1.STOP) ? "stop" : "start";
+      sr1.put(SR1.SB | SR1.ADD10, false);
+      endTransfer(circuit);
+      this.takeClocks(1);
+    } else if (!sr1.has(SR1.ADDR) && now.stage !== "refused") this.startByte();
+  }
+
+  private startByte(): void {
+    const { circuit, now } = this;
+    const { data } = circuit;
+    if (now.stage === "first byte" || now.stage === "receive") {
+      if (data.held !== NONE) return;
+      now.stage = "receive";
+      now.shifting = circuit.bus.read();
+    } else if (data.waiting === NONE) return;
+    else if (now.stage === "send") now.shifting = takeWaiting(circuit);
+    else [now.shifting, data.waiting] = [data.waiting, NONE];
+    this.takeClocks(CLOCKS_PER_BYTE);
+  }
+
+  private takeClocks(clocks: number): void {
+    const { CCR: ccr } = this.circuit.registers;
+    const parts = !ccr.has(CCR.fast) ? 2 : ccr.has(CCR.DUTY) ? 25 : 3;
+    this.timer.afterCycles(clocks * parts * Math.max(1, ccr.field(CCR.value)) * this.gate.divider);
+  }
+
+  private finish(): void {
+    const { circuit, now } = this;
+    const { bus, registers } = circuit;
+    switch (now.stage) {
+      case "start":
+        registers.CR1.put(CR1.START, false);
+        registers.SR1.put(SR1.SB, true);
+        registers.SR2.put(SR2.MSL, true);
+        circuit.data.waiting = NONE;
+        now.stage = "address";
+        break;
+      case "address":
+        this.addressSent();
+        break;
+      case "low address":
+        if (bus.write(now.shifting)) this.addressed(true);
+        else this.refused();
+        break;
+      case "send":
+        if (bus.write(now.shifting)) registers.SR1.put(SR1.BTF, circuit.data.waiting === NONE);
+        else this.refused();
+        break;
+      case "receive":
+        this.received();
+        break;
+      default:
+        registers.CR1.put(CR1.STOP, false);
+        registers.SR2.put(SR2.MSL, false);
+        Object.assign(now, { ownsBus: false, stage: "start" });
+        bus.stop();
+    }
+  }
+
+  private addressSent(): void {
+    const { circuit, now } = this;
+    const byte = now.shifting;
+    if (!circuit.bus.address(byte)) {
+      this.refused();
+      if (!now.answered) this.noteNobodyAt(byte >> 1);
+      return;
+    }
+    now.answered = true;
+    if ((byte & 0xf9) !== 0xf0) this.addressed((byte & 1) === 0);
+    else {
+      circuit.registers.SR1.put(SR1.ADD10, true);
+      now.stage = "low address";
+    }
+  }
+
+  private addressed(transmitting: boolean): void {
+    beginTransfer(this.circuit, transmitting);
+    this.now.stage = transmitting ? "send" : "first byte";
+    this.now.earlierAck = this.circuit.registers.CR1.has(CR1.ACK);
+  }
+
+  private refused(): void {
+    this.circuit.registers.SR1.put(SR1.AF, true);
+    this.now.stage = "refused";
+  }
+
+  private received(): void {
+    const { circuit, now } = this;
+    const { CR1: cr1, CR2: cr2, SR1: sr1 } = circuit.registers;
+    const endsDma = cr2.has(CR2.DMAEN) && cr2.has(CR2.LAST) && this.rxRequest.itemsLeft === (sr1.has(SR1.RXNE) ? 2 : 1);
+    const more = (cr1.has(CR1.POS) ? now.earlierAck : cr1.has(CR1.ACK)) && !endsDma;
+    now.earlierAck = cr1.has(CR1.ACK);
+    receive(circuit, now.shifting);
+    if (!more) now.stage = "refused";
+    circuit.bus.acknowledge(more);
+  }
+
+  private noteNobodyAt(address: number): void {
+    const shown = hex(address, 2);
+    const eeprom = address >> 3 === 0x0a ? `an EEPROM with --eeprom ${this.name},${shown}=FILE, or ` : "";
+    this.nobody.give(
+      `${this.name} called address ${shown}, and no slave answered. Attach ${eeprom}your own with board.attachI2c; ` +
+        "--wire joins two of the chip's buses.",
+    );
+  }
+}

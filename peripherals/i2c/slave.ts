@@ -1,0 +1,120 @@
+import type { StateStore } from "../../base/state.ts";
+import type { I2cSlave } from "../../memory/board-buses.ts";
+import { tenBitHeader } from "./bus.ts";
+import { beginTransfer, type Circuit, CR1, endTransfer, NONE, receive, SR1, SR2, takeWaiting } from "./circuit.ts";
+
+const ADDMODE = 1 << 15;
+const ENDUAL = 1;
+
+const AT_RESET = {
+  /** `header` is between the two bytes of a 10-bit address. */
+  role: "none" as "none" | "header" | "receiver" | "transmitter",
+  /** Its 10-bit address has been matched since the last STOP. */
+  matched: false,
+  /** A byte is going out. */
+  sending: false,
+  last: 0,
+};
+
+/** The slave's side of an I2C interface (RM0090 27.3.2). */
+export class SlaveSide implements I2cSlave {
+  private readonly now: typeof AT_RESET;
+
+  constructor(
+    state: StateStore,
+    private readonly circuit: Circuit,
+  ) {
+    this.now = state.fields({ ...AT_RESET });
+  }
+
+  get stretching(): boolean {
+    const { registers, data } = this.circuit;
+    const { role, sending } = this.now;
+    if (role === "none" || role === "header" || registers.CR1.has(CR1.NOSTRETCH)) return false;
+    if (registers.SR1.has(SR1.ADDR)) return true;
+    return role === "receiver" ? data.held !== NONE : !sending && data.waiting === NONE;
+  }
+
+  reset(): void {
+    Object.assign(this.now, AT_RESET);
+  }
+
+  addressed(byte: number): boolean {
+    const { circuit, now } = this;
+    const { CR1: cr1, OAR1, OAR2, SR2: sr2 } = circuit.registers;
+    if (sr2.has(SR2.MSL)) return false;
+    this.leave();
+    const reading = (byte & 1) === 1;
+    if (!circuit.isOn() || !cr1.has(CR1.ACK)) now.matched = false;
+    else if (byte === 0) {
+      if (cr1.has(CR1.ENGC)) this.take(false, SR2.GENCALL);
+    } else if (OAR1.has(ADDMODE)) {
+      const isMine = (byte & ~1) === tenBitHeader(OAR1.value & 0x3ff);
+      if (isMine && !reading) now.role = "header";
+      else if (isMine && now.matched) this.take(true, 0);
+    } else if (byte >> 1 === OAR1.field(0xfe)) this.take(reading, 0);
+    else if (OAR2.has(ENDUAL) && byte >> 1 === OAR2.field(0xfe)) this.take(reading, SR2.DUALF);
+    circuit.signal();
+    return now.role !== "none";
+  }
+
+  write(byte: number): boolean {
+    const { circuit, now } = this;
+    const { CR1: cr1, OAR1, SR1: sr1 } = circuit.registers;
+    if (now.role === "header") {
+      now.matched = byte === (OAR1.value & 0xff);
+      if (now.matched) this.take(false, 0);
+      else now.role = "none";
+    } else if (now.role === "receiver") {
+      if (cr1.has(CR1.NOSTRETCH) && sr1.has(SR1.RXNE)) sr1.put(SR1.OVR, true);
+      else receive(circuit, byte);
+      if (!cr1.has(CR1.ACK)) now.role = "none";
+    }
+    circuit.signal();
+    return now.role !== "none";
+  }
+
+  /** Without stretching, a byte that is late is replaced by the one before. */
+  read(): number {
+    const { circuit, now } = this;
+    if (now.role !== "transmitter") return 0xff;
+    if (circuit.data.waiting === NONE) circuit.registers.SR1.put(SR1.OVR, true);
+    else now.last = takeWaiting(circuit);
+    now.sending = true;
+    circuit.signal();
+    return now.last;
+  }
+
+  acknowledged(more: boolean): void {
+    const { circuit, now } = this;
+    const { SR1: sr1 } = circuit.registers;
+    if (now.role !== "transmitter") return;
+    now.sending = false;
+    if (more) sr1.put(SR1.BTF, circuit.data.waiting === NONE);
+    else {
+      sr1.put(SR1.AF, true);
+      now.role = "none";
+    }
+    circuit.signal();
+  }
+
+  /** STOPF is set only after a byte that was acknowledged. */
+  stopped(): void {
+    const { circuit, now } = this;
+    if (now.role === "receiver" || now.role === "transmitter") circuit.registers.SR1.put(SR1.STOPF, true);
+    now.matched = false;
+    this.leave();
+    circuit.signal();
+  }
+
+  private take(transmitting: boolean, flag: number): void {
+    beginTransfer(this.circuit, transmitting);
+    this.circuit.registers.SR2.put(flag, true);
+    this.now.role = transmitting ? "transmitter" : "receiver";
+  }
+
+  private leave(): void {
+    endTransfer(this.circuit);
+    Object.assign(this.now, { role: "none", sending: false });
+  }
+}

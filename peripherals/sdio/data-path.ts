@@ -1,0 +1,255 @@
+import { readBytes, writeBytes } from "../../base/bytes.ts";
+import type { Timer } from "../../base/clock.ts";
+import type { ChipContext } from "../../memory/device.ts";
+import type { DmaRequest } from "../dma/requests.ts";
+import { type Circuit, CLKCR, STA } from "./circuit.ts";
+
+const enum DCTRL {
+  DTEN = 1 << 0,
+  DTDIR = 1 << 1,
+  DMAEN = 1 << 3,
+  DBLOCKSIZE = 0xf << 4,
+}
+
+const FIFO_WORDS = 32;
+/** What the two "half" flags mean. */
+const BURST_WORDS = 8;
+/** A block's CRC and end bit, and after a write the card's verdict. */
+const CLOSING_CLOCKS = { read: 17, write: 24 };
+
+const IDLE = {
+  /** `wait` is for the card, before each block. `drain` is for the FIFO to be read empty. */
+  stage: "idle" as "idle" | "wait" | "words" | "closing" | "drain",
+  reading: false,
+  /** The words in the FIFO, and where the oldest is. */
+  level: 0,
+  first: 0,
+  /** Words that have yet to pass the FIFO's other side. */
+  unserved: 0,
+  /** Within the block. */
+  position: 0,
+  garbled: false,
+  /** When the wait for the card ends in DTIMEOUT. */
+  deadline: 0,
+};
+
+/** The data path state machine and its FIFO (RM0090 31.3.1). It moves one word at each event. */
+export class DataPath {
+  private readonly timer: Timer;
+  private readonly fifo: Uint32Array;
+  /** The largest that a card takes or gives. */
+  private readonly block: Uint8Array;
+  private readonly now: typeof IDLE;
+
+  constructor(
+    private readonly context: ChipContext,
+    private readonly circuit: Circuit,
+    private readonly request: DmaRequest,
+  ) {
+    const { clock, state } = context;
+    this.timer = clock.timer(() => this.step());
+    this.fifo = state.array(new Uint32Array(FIFO_WORDS));
+    this.block = state.array(new Uint8Array(512));
+    this.now = state.fields({ ...IDLE });
+  }
+
+  /** The dynamic flags of STA. */
+  get flags(): number {
+    const { stage, reading, level } = this.now;
+    if (stage === "idle") return 0;
+    const [full, empty, some] = [level === FIFO_WORDS, level === 0, level > 0];
+    const common = (full ? STA.TXFIFOF : 0) | (empty ? STA.TXFIFOE : 0) | (some ? STA.TXDAVL : 0) | STA.TXACT;
+    // Each flag for receiving lies just above its twin.
+    if (reading) return (common << 1) | (level >= BURST_WORDS ? STA.RXFIFOHF : 0);
+    return common | (level <= FIFO_WORDS - BURST_WORDS ? STA.TXFIFOHE : 0);
+  }
+
+  get fifoCount(): number {
+    return this.now.unserved;
+  }
+
+  get oldestWord(): number {
+    return this.fifo[this.now.first];
+  }
+
+  get wantsDma(): boolean {
+    const { stage, reading, level, unserved } = this.now;
+    if (stage === "idle" || !this.circuit.registers.DCTRL.has(DCTRL.DMAEN)) return false;
+    return reading ? level > 0 : level < FIFO_WORDS && unserved > 0;
+  }
+
+  reset(): void {
+    this.timer.cancel();
+    Object.assign(this.now, IDLE);
+  }
+
+  /** DTEN stays set when a transfer ends, so a store that only switches DMA off starts none. */
+  controlWritten(previous: number): void {
+    const { DCTRL: dctrl, DLEN, DCOUNT } = this.circuit.registers;
+    const toggledDma = (previous ^ dctrl.value) === DCTRL.DMAEN;
+    if (!dctrl.has(DCTRL.DTEN)) {
+      // What was received can still be read.
+      if (this.now.stage !== "drain") this.reset();
+    } else if (!toggledDma) {
+      this.reset();
+      DCOUNT.value = DLEN.value;
+      Object.assign(this.now, { reading: dctrl.has(DCTRL.DTDIR), unserved: Math.ceil(DLEN.value / 4) });
+      if (DLEN.value > 0) this.awaitCard();
+    }
+    this.circuit.raise(0);
+  }
+
+  /** The card, the clock or the FIFO has changed. */
+  resume(): void {
+    const { stage } = this.now;
+    if (stage === "wait") this.lookAtCard();
+    else if (stage === "words" && !this.timer.active) this.startWord();
+  }
+
+  wordRead(): void {
+    const { now } = this;
+    if (!now.reading || now.level === 0) return;
+    this.pop();
+    if (now.stage === "drain" && now.level === 0) now.stage = "idle";
+    this.served();
+  }
+
+  wordWritten(word: number): void {
+    const { now } = this;
+    if (now.stage === "idle" || now.reading || now.level === FIFO_WORDS || now.unserved === 0) return;
+    this.push(word);
+    this.served();
+  }
+
+  private get blockBytes(): number {
+    return 1 << this.circuit.registers.DCTRL.field(DCTRL.DBLOCKSIZE);
+  }
+
+  private get width(): number {
+    return [1, 4, 8, 8][this.circuit.registers.CLKCR.field(CLKCR.WIDBUS)];
+  }
+
+  private served(): void {
+    if (--this.now.unserved === 0) this.request.end();
+    this.resume();
+    this.circuit.raise(0);
+  }
+
+  private awaitCard(): void {
+    const { hz, registers } = this.circuit;
+    this.now.stage = "wait";
+    this.now.deadline = this.context.clock.seconds + registers.DTIMER.value / hz;
+    this.lookAtCard();
+  }
+
+  private get secondsToCard(): number {
+    const { card } = this.circuit;
+    return this.now.reading ? (card?.secondsToData ?? Number.POSITIVE_INFINITY) : (card?.secondsBusy ?? 0);
+  }
+
+  /** A card that is ready needs two clocks to start, and the wait for one that is not may time out. */
+  private lookAtCard(): void {
+    const { now, timer } = this;
+    const { hz } = this.circuit;
+    const seconds = this.secondsToCard;
+    const starved = !now.reading && now.level === 0 && this.circuit.registers.DCOUNT.value > 0;
+    if (hz === 0 || (starved && seconds === 0)) timer.cancel();
+    else if (seconds > 0 && now.deadline < this.context.clock.seconds + seconds) timer.atSeconds(now.deadline);
+    else if (
+      seconds < Number.POSITIVE_INFINITY &&
+      (seconds > 0 || !timer.active || timer.dueSeconds === now.deadline)
+    ) {
+      timer.afterSeconds(seconds + 2 / hz);
+    }
+  }
+
+  private step(): void {
+    const { stage } = this.now;
+    if (stage === "wait") this.endWait();
+    else if (stage === "words") this.moveWord();
+    else this.closeBlock();
+    this.circuit.raise(0);
+  }
+
+  private endWait(): void {
+    const { now, circuit } = this;
+    const { card } = circuit;
+    if (this.secondsToCard > 0) {
+      // The deadline may have been met a rounding error early.
+      if (this.context.clock.seconds + 1e-9 >= now.deadline) this.fail(STA.DTIMEOUT);
+      else this.lookAtCard();
+    } else if (circuit.registers.DCOUNT.value === 0) {
+      this.reset();
+      circuit.raise(STA.DATAEND);
+    } else if (now.reading || now.level > 0) {
+      const block = now.reading ? card?.takeBlock() : undefined;
+      if (block) this.block.set(block);
+      const garbled = card?.width !== this.width || (now.reading && block?.length !== this.blockBytes);
+      Object.assign(now, { stage: "words", position: 0, garbled });
+      this.startWord();
+    }
+  }
+
+  /** With flow control, the clock stops in place of an overrun or an underrun. */
+  private startWord(): void {
+    const { hz, registers } = this.circuit;
+    if (hz === 0 || (this.isStuck && registers.CLKCR.has(CLKCR.HWFC_EN))) return;
+    this.timer.afterSeconds(32 / this.width / hz);
+  }
+
+  private get isStuck(): boolean {
+    return this.now.level === (this.now.reading ? FIFO_WORDS : 0);
+  }
+
+  private moveWord(): void {
+    const { now, block } = this;
+    const { DCOUNT } = this.circuit.registers;
+    if (this.isStuck) {
+      this.fail(now.reading ? STA.RXOVERR : STA.TXUNDERR);
+      return;
+    }
+    const at = now.position % block.length;
+    if (now.reading) this.push(readBytes(block, at, 4));
+    else writeBytes(block, at, 4, this.pop());
+    now.position += 4;
+    DCOUNT.value = Math.max(0, DCOUNT.value - 4);
+    if (now.position < this.blockBytes && DCOUNT.value > 0) this.startWord();
+    else {
+      now.stage = "closing";
+      this.timer.afterSeconds(CLOSING_CLOCKS[now.reading ? "read" : "write"] / (this.circuit.hz || 1));
+    }
+  }
+
+  private closeBlock(): void {
+    const { now, circuit } = this;
+    const { card } = circuit;
+    if (!card) this.fail(STA.DTIMEOUT);
+    else if (now.garbled || !(now.reading || card.giveBlock(this.block.slice(0, now.position)))) {
+      this.fail(STA.DCRCFAIL);
+    } else if (now.reading && circuit.registers.DCOUNT.value === 0) {
+      now.stage = now.level > 0 ? "drain" : "idle";
+      circuit.raise(STA.DBCKEND | STA.DATAEND);
+    } else {
+      this.awaitCard();
+      circuit.raise(STA.DBCKEND);
+    }
+  }
+
+  private fail(flag: STA): void {
+    const { now } = this;
+    now.stage = now.reading && now.level > 0 ? "drain" : "idle";
+    this.circuit.raise(flag);
+  }
+
+  private push(word: number): void {
+    const { now } = this;
+    this.fifo[(now.first + now.level++) % FIFO_WORDS] = word;
+  }
+
+  private pop(): number {
+    const { now, oldestWord } = this;
+    now.first = (now.first + 1) % FIFO_WORDS;
+    now.level--;
+    return oldestWord;
+  }
+}

@@ -1,0 +1,111 @@
+import type { SpiChip } from "../../memory/board-buses.ts";
+import type { ChipContext } from "../../memory/device.ts";
+import type { Gpio } from "../gpio/gpio.ts";
+import { type Pin, parsePin } from "../gpio/pin.ts";
+import { NoteOnce } from "../shared/note-once.ts";
+
+export const SPI_NAMES = ["SPI1", "SPI2", "SPI3"] as const;
+export type SpiName = (typeof SPI_NAMES)[number];
+
+/** A chip on an SPI bus. Its state is its own: snapshots do not hold it. */
+export interface SpiDevice {
+  /** Takes the 8 or 16 bits on MOSI, with the first on the wire highest, and gives those on MISO. */
+  exchange(frame: number): number;
+  /** Its chip select has fallen (true) or risen. */
+  select?(selected: boolean): void;
+}
+
+export const LINE_HIGH = 0xffff;
+
+/** The pins that can carry each one's NSS. */
+const NSS_PINS: Readonly<Record<SpiName, string>> = { SPI1: "PA4 PA15", SPI2: "PB9 PB12 PI0", SPI3: "PA4 PA15" };
+
+/** Answers read from nobody before that is noted. A card is sent more than this with its chip select high. */
+const UNANSWERED = { emptyBus: 2, neverSelected: 256 };
+
+interface Attached {
+  readonly chipSelect: Pin | undefined;
+  /** One of our own, which takes bytes. */
+  readonly chip?: SpiChip;
+  readonly device?: SpiDevice;
+}
+
+/** What is wired to one SPI master. MISO is high where nothing answers. */
+export class SpiBus {
+  readonly nssPins: readonly Pin[];
+  private attached: readonly Attached[] = [];
+  /** `unanswered` is infinite once anything has answered. */
+  private readonly now: { unanswered: number; nssLow: boolean };
+  private readonly nobody: NoteOnce;
+
+  constructor(
+    context: ChipContext,
+    private readonly name: SpiName,
+    private readonly gpio: Gpio,
+  ) {
+    this.nssPins = NSS_PINS[name].split(" ").map(parsePin);
+    this.now = context.state.fields({ unanswered: 0, nssLow: false });
+    this.nobody = new NoteOnce(context, "nothing-there");
+  }
+
+  /** Returns the remover. */
+  attach(device: SpiDevice, chipSelect?: Pin): () => void {
+    return this.add({ device, chipSelect }, (selected) => device.select?.(selected));
+  }
+
+  /** The board pulls its chip select up, so that it is not selected while the chip is in reset. */
+  attachChip(chip: SpiChip, chipSelect?: Pin): void {
+    if (chipSelect !== undefined) this.gpio.drive(chipSelect, true);
+    this.add({ chip, chipSelect }, (selected) => chip.select(selected));
+  }
+
+  /** The master's own NSS output. It reaches our chips that are selected by one of its pins. */
+  driveNss(low: boolean): void {
+    if (low === this.now.nssLow) return;
+    this.now.nssLow = low;
+    for (const { chip, chipSelect } of this.attached) {
+      if (chip && chipSelect !== undefined && this.nssPins.includes(chipSelect)) this.gpio.drive(chipSelect, !low);
+    }
+  }
+
+  beginFrame(): void {
+    for (const entry of this.attached) if (entry.chip?.begin && this.isSelected(entry)) entry.chip.begin();
+  }
+
+  exchange(frame: number, bits: number): number {
+    let answer = LINE_HIGH;
+    for (const entry of this.attached) {
+      if (!this.isSelected(entry)) continue;
+      const { chip, device } = entry;
+      this.now.unanswered = Number.POSITIVE_INFINITY;
+      if (device) answer &= device.exchange(frame);
+      else if (chip) answer &= (bits === 16 ? chip.exchange(frame >> 8) << 8 : 0) | chip.exchange(frame & 0xff);
+    }
+    return answer;
+  }
+
+  /** The firmware has read what came in. */
+  answerRead(): void {
+    const { name, attached } = this;
+    if (++this.now.unanswered !== UNANSWERED[attached.length === 0 ? "emptyBus" : "neverSelected"]) return;
+    this.nobody.give(
+      attached.length === 0
+        ? `${name} reads ones, since nothing is on its bus. If the firmware expects a memory there, attach it with ` +
+            `--spi-flash ${name},PIN=FILE or --sd ${name},PIN=FILE, where PIN is its chip select.`
+        : `${name} reads ones, since the firmware has selected nothing that is attached. Check the chip select's pin.`,
+    );
+  }
+
+  private isSelected({ chipSelect }: Attached): boolean {
+    return chipSelect === undefined || !this.gpio.read(chipSelect);
+  }
+
+  private add(entry: Attached, select: (selected: boolean) => void): () => void {
+    this.attached = [...this.attached, entry];
+    const stopListening = this.gpio.onChange((pin, level) => pin === entry.chipSelect && select(!level));
+    return () => {
+      this.attached = this.attached.filter((other) => other !== entry);
+      stopListening();
+    };
+  }
+}

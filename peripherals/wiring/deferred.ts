@@ -1,0 +1,46 @@
+import type { Size } from "../../base/bytes.ts";
+import type { Device, Master } from "../../memory/device.ts";
+import type { Late } from "../../memory/late.ts";
+import type { Peripheral } from "../shared/peripheral.ts";
+
+/** Stands on the bus for a peripheral that is built at the first access to it. */
+export class Deferred<Part extends Peripheral> implements Peripheral, Device {
+  readonly device: Device = this;
+
+  constructor(
+    readonly name: string,
+    readonly late: Late<Part>,
+  ) {}
+
+  reset(): void {
+    this.late.built?.reset();
+  }
+
+  clockChanged(): void {
+    this.late.built?.clockChanged?.();
+  }
+
+  read(offset: number, size: Size, master: Master): number {
+    return this.late.part.device.read(offset, size, master);
+  }
+
+  write(offset: number, size: Size, value: number, master: Master): void {
+    this.late.part.device.write(offset, size, value, master);
+  }
+
+  peek(offset: number, size: Size): number {
+    return this.late.part.device.peek(offset, size);
+  }
+
+  isSteady(offset: number): boolean {
+    return this.late.part.device.isSteady(offset);
+  }
+
+  isIdleStore(offset: number, value: number): boolean {
+    return this.late.part.device.isIdleStore?.(offset, value) ?? false;
+  }
+
+  registerName(offset: number): string | undefined {
+    return this.late.part.device.registerName?.(offset);
+  }
+}
