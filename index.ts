@@ -1,4 +1,5 @@
 // The library. Everything here must keep working for good.
+import "./node/demangler.ts";
 
 export { InputError } from "./base/input-error.ts";
 export type { Quantity } from "./base/quantity.ts";

@@ -21,6 +21,10 @@ export class Cursor {
     return this.source.subarray(start, start + length);
   }
 
+  skip(length: number): void {
+    this.advance(length, "a field");
+  }
+
   /** A cursor that cannot pass the next `length` bytes. Its offsets are still those of the whole. */
   part(length: number, what: string = "a block"): Cursor {
     const start = this.advance(length, what);

@@ -2,7 +2,7 @@
 
 import { availableParallelism } from "node:os";
 import { Command, Option } from "commander";
-import { onOff } from "../base/format.ts";
+import { onOff, printable } from "../base/format.ts";
 import { InputError } from "../base/input-error.ts";
 import { parseCountBetween } from "../base/quantity.ts";
 import type { RunOptions } from "../harness/run.ts";
@@ -10,10 +10,12 @@ import { type MachineOptions, oneOf } from "../machine/options.ts";
 import { DEFAULT_PART } from "../machine/parts.ts";
 
 const MAX_JOBS = 256;
+const REPEATS = "(repeats)";
 
 export interface Flags extends MachineOptions, RunOptions {
   pin?: string[];
   stub?: string[];
+  symbols?: string[];
   state?: string;
 }
 
@@ -54,6 +56,7 @@ const sharedOptions = (): Record<string, Option[]> => ({
     toggle("--dcache", "the data cache"),
   ],
   "The simulation:": [
+    repeated("--symbols <file>", "names and lines from an ELF that is not loaded, such as the update's"),
     new Option("--measure <function>", "count only while this function, with its callees, runs"),
     wholeNumberOption("--seed <number>", "for SRAM at power-on, the RNG and torn flash (default: 1)", 0, 2 ** 32 - 1),
     choice("--engine", ["auto", "interpreter"], "auto is faster, with equal results (default: auto)"),
@@ -87,7 +90,21 @@ export function wholeNumberOption(flags: string, description: string, min: numbe
 
 export function repeated(flags: string, description: string): Option {
   const collect = (typed: string, previous: string[] = []): string[] => [...previous, typed];
-  return new Option(flags, `${description} (repeats)`).argParser(collect);
+  return new Option(flags, `${description} ${REPEATS}`).argParser(collect);
+}
+
+/** Of a flag that does not repeat, the last value counts, which lets a wrapper's default be overridden. */
+export function tellOfOverriddenFlags(command: Command): void {
+  for (const option of command.options.filter(
+    ({ required, description }) => required && !description.endsWith(REPEATS),
+  )) {
+    let earlier: string | undefined;
+    command.on(`option:${option.name()}`, (typed: string) => {
+      const line = `${option.long} ${typed} replaces ${option.long} ${earlier}`;
+      if (earlier !== undefined && earlier !== typed) process.stderr.write(`flashline: ${printable(line)}\n`);
+      earlier = typed;
+    });
+  }
 }
 
 /** Another command with the images and shared flags that `command` was given, quoted for a shell. */

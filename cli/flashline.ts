@@ -1,3 +1,5 @@
+import { tellOfOverriddenFlags } from "./flags.ts";
+import "../node/demangler.ts";
 import { Command, CommanderError, Option } from "commander";
 import { printable } from "../base/format.ts";
 import { InputError } from "../base/input-error.ts";
@@ -30,6 +32,7 @@ async function main(args: string[]): Promise<void> {
   const repeaters = [sweepCommand(), powercutCommand()];
   for (const command of repeaters) refuseFlagsOf(run, command);
   for (const command of [run, ...repeaters, inspectCommand()]) {
+    tellOfOverriddenFlags(command);
     program.addCommand(command.copyInheritedSettings(program));
   }
   checkCommandName(

@@ -26,15 +26,16 @@ export function readSetup(
   const { until, failOn, maxTime, maxCycles, strict, pin: pins, stub: stubs, state: name } = flags;
   if (name === "-") throw new InputError("--state needs a file: it cannot be standard input or output");
   const images = specs.map(readImage);
+  const symbols = (flags.symbols ?? []).map(readImage);
   const state = name === undefined || (savesState && !existsSync(name)) ? undefined : { name, bytes: readInput(name) };
   if (images.length === 0 && !state && boot !== "system" && !allowBlank) {
     const stateIsMissing = name === undefined ? "" : `, and the state file ${name} does not exist yet`;
     throw new InputError(`no firmware image was given${stateIsMissing}`);
   }
-  const inputs = images.map((image) => image.name);
+  const inputs = [...images, ...symbols].map((image) => image.name);
   if (savesState) checkOutputs([name, ...outputs], inputs);
   else checkOutputs(outputs, state ? [...inputs, state.name] : inputs);
-  const board = { part, vdd, vpp, hse, lsi, flashTiming, boot, pins, stubs, images, state };
+  const board = { part, vdd, vpp, hse, lsi, flashTiming, boot, pins, stubs, images, symbols, state };
   return {
     board: { ...board, latency, prefetch, icache, dcache, engine, measure, seed },
     run: { until, failOn, maxTime, maxCycles, strict },

@@ -66,11 +66,21 @@ export class Core {
     const { r } = registers;
     const pipeline = new Pipeline(code, counters);
     const time = new Timekeeper(context, r, bus, code, pipeline, counters);
-    const system = new System({ context, registers, bus, timing: time, config, host, hooks: this.hooks() });
+    const watchpoints = new Watchpoints(bus);
+    this.watchpoints = watchpoints;
+    const system = new System({
+      context,
+      registers,
+      bus,
+      watchpoints,
+      timing: time,
+      config,
+      host,
+      hooks: this.hooks(),
+    });
     const store = new InstructionStore(bus, code, counters, (address) => system.permits(address, Access.Execute, true));
     this.registers = registers;
     this.system = system;
-    this.watchpoints = new Watchpoints(bus);
     this.skipper = new PollSkipper(bus, this.watchpoints, context);
     const port = new DataPort(context, bus, code, pipeline, system, this.watchpoints, this.skipper);
     const executor = new Executor(r, port, system, this.clock);

@@ -1,5 +1,6 @@
 import { InputError } from "../base/input-error.ts";
 import { decodeText } from "../base/text.ts";
+import { displayName } from "../symbols/names.ts";
 
 /** As much of a report as a comparison needs. */
 export interface Baseline {
@@ -42,7 +43,8 @@ export function parseBaseline(bytes: Uint8Array, name: string): Baseline {
   if (!Array.isArray(functions) || !functions.every((row) => typeof row?.name === "string" && isCount(row.cycles))) {
     return refuse('each of its "functions" must have a name and a count of cycles');
   }
-  return { cycles, functions };
+  // Reports from before names were demangled have them as the linker does.
+  return { cycles, functions: functions.map((row) => ({ ...row, name: displayName(row.name) })) };
 }
 
 export function compareWithBaseline(baseline: Baseline, now: Baseline, tolerance: number): Comparison {

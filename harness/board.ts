@@ -18,9 +18,10 @@ import { type Bytes, toBytes } from "./bytes.ts";
 import { callFunction } from "./call.ts";
 import { Received } from "./links/received.ts";
 import { type Serial, SerialPort } from "./links/serial.ts";
-import { type Limits, passTime, Run, type RunOptions } from "./run.ts";
+import { refuseMisspelt } from "./misspelt.ts";
+import { type Limits, passTime, RUN_OPTIONS, Run, type RunOptions } from "./run.ts";
 import { type BoardOptions, buildMachine } from "./setup.ts";
-import { explain } from "./stops.ts";
+import { explain, NO_RULE } from "./stops.ts";
 import { mapPeripheral } from "./wiring.ts";
 
 /** An address, a symbol, `symbol+4` or `app.elf:symbol`. */
@@ -40,6 +41,8 @@ export class Board {
   readonly #machine: Machine;
   readonly #output: Received;
   readonly #ports: ReadonlyMap<UsartName, Serial>;
+  /** One object may hold the options of a board and of its run. A rule that is given only to the board still counts. */
+  #rule: RunOptions;
   readonly #snapshots = new WeakMap<Snapshot, SavedState>();
 
   static {
@@ -49,6 +52,8 @@ export class Board {
   constructor(options: BoardOptions = {}) {
     const machine = buildMachine(options);
     this.#machine = machine;
+    const { until, failOn, strict }: RunOptions = options as RunOptions;
+    this.#rule = { until, failOn, strict };
     this.#output = new Received(machine.state);
     this.#ports = new Map(USART_NAMES.map((name) => [name, new SerialPort(machine, name)]));
     machine.onOutput((bytes) => this.#output.push(bytes));
@@ -56,11 +61,15 @@ export class Board {
 
   /** Runs until the firmware ends, a condition holds or a limit is reached, and says which. */
   run(options: RunOptions = {}): Stop {
-    return new Run(this.#machine, options).finish();
+    refuseMisspelt(options, RUN_OPTIONS);
+    const rule = { ...this.#rule, ...options };
+    this.#rule = { ...this.#rule, until: undefined };
+    return new Run(this.#machine, rule).finish();
   }
 
   /** Runs until a condition holds. Throws `BoardError` if the run ends in any other way. */
   runUntil(until: string | string[], options: Omit<RunOptions, "until"> = {}): Stop {
+    refuseMisspelt(options, RUN_OPTIONS);
     const stop = this.run({ ...options, until });
     if (stop.reason === "until" && stop.exitCode === 0) return stop;
     throw this.#failure(`Expected ${[until].flat().join(" or ")}.`, stop);
@@ -107,7 +116,7 @@ export class Board {
   }
 
   /** The figures so far, as `--json` gives them. Without a `stop` from a run, they are those of an interrupted one. */
-  report(stop: Stop = explain(this.#machine, { reason: "interrupted", code: 0 }, [], false)): Report {
+  report(stop: Stop = explain(this.#machine, { reason: "interrupted", code: 0 }, NO_RULE)): Report {
     return this.#machine.report(stop);
   }
 

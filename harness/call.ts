@@ -22,7 +22,7 @@ export function callFunction(
 ): number | Stop {
   const { core, bus, clock } = machine;
   const { r } = core.registers;
-  const entry = (machine.addressOf(place) & ~1) >>> 0;
+  const entry = (machine.symbols.callableAddressOf(place) & ~1) >>> 0;
   // The first word of the vector table is executable memory that no program executes.
   const returnAddress = bus.alias.target;
   const returned: Condition = {

@@ -1,6 +1,8 @@
+import { type Size, sizeMask } from "../base/bytes.ts";
 import { InputError } from "../base/input-error.ts";
 import { parseWord } from "../base/quantity.ts";
 import type { Machine } from "../machine/machine.ts";
+import { isPlainName } from "../symbols/symbol-table.ts";
 import { StreamMatcher } from "./links/stream-matcher.ts";
 import { parsePinLevel } from "./wiring.ts";
 
@@ -12,59 +14,94 @@ export interface Condition {
   readonly followsOutput?: boolean;
   /** Calls `met` whenever the condition holds, at once if it does already. Returns what undoes that. */
   watch(met: () => void): (() => void)[];
+  /** Why what the user meant may have happened though `met` was never called. */
+  doubt?(): string | undefined;
 }
 
-const KINDS: Readonly<Record<string, (machine: Machine, argument: string) => Condition["watch"]>> = {
+type Watcher = Omit<Condition, "text">;
+
+const KINDS: Readonly<Record<string, (machine: Machine, argument: string) => Watcher>> = {
   pc: watchPc,
   output: watchOutput,
   pin: watchPin,
   word: watchWord,
 };
 
-export function parseCondition(machine: Machine, text: string): Condition {
+/** What only an escape, a regular expression or a shell's pattern would have. */
+const LOOKS_LIKE_PATTERN = /\\[nrtdws]|\.[*+]|\w\|\w|^[*^]|[*$]$|^\/.+\/i?$|^(["']).+\1$/;
+
+export function parseConditions(machine: Machine, texts: string | readonly string[] = []): Condition[] {
+  return [texts].flat().map((text) => parseCondition(machine, text));
+}
+
+function parseCondition(machine: Machine, text: string): Condition {
   const [, kind = "", argument = ""] = /^\s*(\w+):(.+)$/s.exec(text) ?? [];
   if (!Object.hasOwn(KINDS, kind.toLowerCase())) {
     throw new InputError(
       `${JSON.stringify(text)} is not a condition: write pc:SYMBOL_OR_ADDRESS, output:TEXT, pin:PB0=1 or word:SYMBOL_OR_ADDRESS=VALUE`,
     );
   }
-  const watcher = KINDS[kind.toLowerCase()];
-  return { text, followsOutput: watcher === watchOutput, watch: watcher(machine, argument) };
+  return { text, ...KINDS[kind.toLowerCase()](machine, argument) };
 }
 
-function watchPc(machine: Machine, place: string): Condition["watch"] {
-  const addresses = machine.codeAddressesOf(place);
-  return (met) => addresses.map((address) => machine.core.addBreakpoint(address, met));
+function watchPc(machine: Machine, place: string): Watcher {
+  const routine = machine.routine(place);
+  return { watch: (met) => machine.watchRoutine(routine, met), doubt: () => routine.doubt };
 }
 
 /** Each source is matched by itself, so a line on one port is found though another port prints in the middle of it. */
-function watchOutput(machine: Machine, text: string): Condition["watch"] {
+function watchOutput(machine: Machine, text: string): Watcher {
   const wanted = new TextEncoder().encode(text);
-  return (met) => {
-    const matchers = new Map<string, StreamMatcher>();
+  let heardInOtherCase = false;
+  const watch: Watcher["watch"] = (met) => {
+    const matchers = new Map<string, [exact: StreamMatcher, anyCase: StreamMatcher]>();
+    heardInOtherCase = false;
     const hear = (bytes: Uint8Array, source: string): void => {
-      const matcher = matchers.get(source) ?? new StreamMatcher(wanted);
-      matchers.set(source, matcher);
-      for (const byte of bytes) if (matcher.completes(byte)) met();
+      const pair = matchers.get(source) ?? [new StreamMatcher(wanted), new StreamMatcher(wanted.map(lowerCase))];
+      matchers.set(source, pair);
+      for (const byte of bytes) {
+        if (pair[1].completes(lowerCase(byte))) heardInOtherCase = true;
+        if (pair[0].completes(byte)) met();
+      }
     };
     return [machine.onOutput(hear), machine.power.onReset((cause) => cause === "power-on" && matchers.clear())];
   };
+  const doubt = (): string | undefined => {
+    if (heardInOtherCase) return `The firmware did print ${JSON.stringify(text)} with other capitals.`;
+    return LOOKS_LIKE_PATTERN.test(text) ? `output:${text} was matched letter for letter, as plain text.` : undefined;
+  };
+  return { followsOutput: true, watch, doubt };
 }
 
-function watchPin({ pins }: Machine, text: string): Condition["watch"] {
+function lowerCase(byte: number): number {
+  return byte >= 0x41 && byte <= 0x5a ? byte | 0x20 : byte;
+}
+
+function watchPin({ pins }: Machine, text: string): Watcher {
   const { pin, level } = parsePinLevel(text);
-  return (met) => {
-    if (pins.read(pin) === level) met();
-    return [pins.onChange((changed, now) => changed === pin && now === level && met())];
+  return {
+    watch: (met) => {
+      if (pins.read(pin) === level) met();
+      return [pins.onChange((changed, now) => changed === pin && now === level && met())];
+    },
   };
 }
 
-function watchWord(machine: Machine, text: string): Condition["watch"] {
+function watchWord(machine: Machine, text: string): Watcher {
   const [, place, typed] = /^(.+)=([^=]+)$/s.exec(text) ?? [];
   if (place === undefined) throw new InputError(`word:${text} has no value: write word:SYMBOL_OR_ADDRESS=VALUE`);
   const address = machine.addressOf(place);
   const negative = /^\s*-(.*)$/s.exec(typed);
-  const value = (negative ? -parseWord(negative[1], `word:${place}`) : parseWord(typed, `word:${place}`)) >>> 0;
-  machine.read(address, 4);
-  return (met) => machine.watchWord(address, (word) => word === value && met());
+  const value = negative ? -parseWord(negative[1], `word:${place}`) : parseWord(typed, `word:${place}`);
+  const size = sizeOf(machine, place, value);
+  const wanted = (value & sizeMask(size)) >>> 0;
+  machine.read(address, size);
+  return { watch: (met) => machine.watchMemory(address, size, (found) => found === wanted && met()) };
+}
+
+/** The neighbours of a `bool` or an enum must not hide its value. */
+function sizeOf({ symbols }: Machine, place: string, value: number): Size {
+  const { kind, size } = isPlainName(place) ? symbols.symbol(place.trim()) : { kind: undefined, size: 4 };
+  const isNarrow = kind === "data" && (size === 1 || size === 2);
+  return isNarrow && value < 2 ** (8 * size) && value >= -(2 ** (8 * size - 1)) ? size : 4;
 }

@@ -4,9 +4,10 @@ import { parseCount, parseDuration, type Quantity } from "../base/quantity.ts";
 import type { Halt } from "../cpu/core.ts";
 import type { Machine } from "../machine/machine.ts";
 import type { Stop } from "../machine/results.ts";
-import { type Condition, parseCondition } from "./conditions.ts";
+import { type Condition, parseConditions } from "./conditions.ts";
 import { refuseMisspelt } from "./misspelt.ts";
-import { type Ending, explain } from "./stops.ts";
+import { type Overseer, overseerOf } from "./overseer.ts";
+import { type Ending, explain, type Rule } from "./stops.ts";
 
 const DEFAULT_MAX_SECONDS = 60;
 
@@ -27,10 +28,12 @@ export interface RunOptions extends Limits {
   strict?: boolean;
 }
 
+export const RUN_OPTIONS: readonly (keyof RunOptions)[] = ["until", "failOn", "maxTime", "maxCycles", "strict"];
+
 /** One run of a machine to its stop. It is not part of snapshots, so close it before restoring one. */
 export class Run {
-  private readonly until: readonly Condition[];
-  private readonly failOn: readonly Condition[];
+  private readonly rule: Rule;
+  private readonly overseer: Overseer | undefined;
   private readonly maxSeconds: number;
   private readonly maxCycles: number;
   private readonly timeLimit: Timer;
@@ -48,12 +51,14 @@ export class Run {
     goal?: Condition,
   ) {
     machine.power.refuseDuringRun("be run");
-    refuseMisspelt(options, ["until", "failOn", "maxTime", "maxCycles", "strict"]);
-    const { until = [], failOn = [], maxTime = DEFAULT_MAX_SECONDS, maxCycles = Number.POSITIVE_INFINITY } = options;
-    const parse = (texts: string | string[]): Condition[] =>
-      [texts].flat().map((text) => parseCondition(machine, text));
-    this.until = [...parse(until), ...(goal ? [goal] : [])];
-    this.failOn = parse(failOn);
+    refuseMisspelt(options, RUN_OPTIONS);
+    const { until, failOn, maxTime = DEFAULT_MAX_SECONDS, maxCycles = Number.POSITIVE_INFINITY } = options;
+    this.overseer = overseerOf(machine);
+    this.rule = {
+      until: [...parseConditions(machine, until), ...(goal ? [goal] : [])],
+      failOn: [...parseConditions(machine, failOn), ...(this.overseer?.failOn ?? [])],
+      strict: Boolean(options.strict),
+    };
     this.maxSeconds = maxTime === Number.POSITIVE_INFINITY ? maxTime : parseDuration(maxTime, "max time");
     this.maxCycles = maxCycles === Number.POSITIVE_INFINITY ? maxCycles : parseCount(maxCycles, "max cycles");
 
@@ -90,8 +95,8 @@ export class Run {
     if (this.maxCycles < Number.POSITIVE_INFINITY) this.cycleLimit.afterCycles(this.maxCycles);
     // Of conditions that come to hold together, the first to be watched wins, and that must not be a pass.
     this.removers = [
-      ...this.failOn.flatMap((condition) => condition.watch(() => this.end({ reason: "fail-on", condition }))),
-      ...this.until.flatMap((condition) => condition.watch(() => this.end({ reason: "until", condition }))),
+      ...this.rule.failOn.flatMap((condition) => condition.watch(() => this.end({ reason: "fail-on", condition }))),
+      ...this.rule.until.flatMap((condition) => condition.watch(() => this.end({ reason: "until", condition }))),
       this.machine.onExit((code) => this.end({ reason: "exit", code })),
     ];
   }
@@ -103,6 +108,7 @@ export class Run {
     if (seconds < Number.POSITIVE_INFINITY) slice.afterSeconds(seconds);
     try {
       for (;;) {
+        if (!this.ending) this.overseer?.resuming();
         const stop = this.conclude(this.ending ? undefined : machine.power.run());
         if (stop || machine.paused) return stop;
       }
@@ -121,7 +127,9 @@ export class Run {
     try {
       for (;;) {
         const stop = this.advance();
-        if (stop) return stop;
+        if (!stop) continue;
+        this.overseer?.ended({ stop, hadGoal: this.rule.until.length > 0 });
+        return stop;
       }
     } finally {
       this.close();
@@ -158,8 +166,7 @@ export class Run {
   }
 
   private stopFor(ending: Ending): Stop {
-    const awaited = this.until.map(({ text }) => text);
-    return explain(this.machine, this.afterLastOutput(ending), awaited, this.options.strict ?? false);
+    return explain(this.machine, this.afterLastOutput(ending), this.rule);
   }
 
   /**
@@ -184,14 +191,20 @@ export function passTime(machine: Machine, seconds: number, goal?: Condition): S
     () => run.live,
   );
   deadline.afterSeconds(seconds);
+  let last: Stop | undefined;
   try {
     while (deadline.active) {
       const stop = run.advance();
-      if (stop?.reason === "idle") run.live = true;
-      else if (stop) return stop;
+      if (!stop) continue;
+      last = stop;
+      // The script may yet drive the pin that a handler is sleeping for.
+      const mayWake = stop.reason === "fault" && machine.situation.isAsleep && !machine.situation.fault;
+      if (stop.reason !== "idle" && !mayWake) return stop;
+      run.live = true;
     }
     return undefined;
   } finally {
+    overseerOf(machine)?.ended({ stop: last, hadGoal: goal !== undefined });
     deadline.cancel();
     run.close();
   }

@@ -1,5 +1,5 @@
 import { InputError } from "../base/input-error.ts";
-import { parseImage } from "../loader/image.ts";
+import { parseImage, parseSymbolFile } from "../loader/image.ts";
 import { Machine } from "../machine/machine.ts";
 import { type MachineOptions, resolveOptions } from "../machine/options.ts";
 import { decodeState } from "../machine/state-file.ts";
@@ -18,6 +18,8 @@ export interface ImageFile {
 /** A chip, what is in it and what is around it. It is plain data, so it can be sent to a worker. */
 export interface BoardOptions extends MachineOptions {
   images?: ImageFile[];
+  /** ELF files that give only their names and lines, for code that arrives as an update or is loaded from another format. */
+  symbols?: ImageFile[];
   /** The contents of a state file. Images go on top. */
   state?: { name: string; bytes: Uint8Array };
   /** Inputs to drive: `PC13=1`, or `PC13=0@250ms` from each power-on. */
@@ -31,6 +33,7 @@ export interface BoardOptions extends MachineOptions {
 const BOARD_OPTIONS: readonly (keyof BoardOptions)[] = [
   ...([
     "images",
+    "symbols",
     "state",
     "pins",
     "stubs",
@@ -48,16 +51,21 @@ const BOARD_OPTIONS: readonly (keyof BoardOptions)[] = [
 
 /** Gives a machine that is powered on and stands before its first instruction. */
 export function buildMachine(options: BoardOptions): Machine {
-  const { images = [], state, pins = [], stubs = [], serialInput = {} } = options;
+  const { images = [], symbols = [], state, pins = [], stubs = [], serialInput = {} } = options;
   refuseMisspelt(options, BOARD_OPTIONS);
-  if (!Array.isArray(images) || !images.every((file) => ArrayBuffer.isView(file?.bytes))) {
-    throw new InputError('images: each is a name with bytes, as readImage("firmware.elf") gives');
+  for (const [option, files] of Object.entries({ images, symbols })) {
+    if (Array.isArray(files) && files.every((file) => ArrayBuffer.isView(file?.bytes))) continue;
+    throw new InputError(`${option}: each is a name with bytes, as readImage("firmware.elf") gives`);
   }
+  const placed = symbols.find(({ address }) => address !== undefined);
+  if (placed)
+    throw new InputError(`${placed.name}: symbols stay where they were linked, and cannot be given an address`);
   const settings = resolveOptions(options);
   const machine = new Machine(
     settings,
     images.map((file) => parseImage(file.bytes, file)),
     state && decodeState(state.bytes, state.name, settings.part).contents,
+    symbols.map(({ bytes, name }) => parseSymbolFile(bytes, name)),
   );
   mapStubs(machine, stubs);
   drivePins(machine, pins);

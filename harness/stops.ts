@@ -1,7 +1,6 @@
-// Why a run ended, in words.
+// Whether a run has passed, and why it ended, in words.
 
 import { plural } from "../base/format.ts";
-import { exceptionName } from "../cpu/system/exception.ts";
 import type { FaultRecord } from "../cpu/system/faults.ts";
 import type { Machine } from "../machine/machine.ts";
 import type { Stop, StopReason } from "../machine/results.ts";
@@ -17,76 +16,104 @@ export type Ending =
   | { readonly reason: "limit"; readonly limit: string }
   | { readonly reason: "idle" | "lockup" | "breakpoint" };
 
+/** What a run is judged by. */
+export interface Rule {
+  readonly until: readonly Condition[];
+  readonly failOn: readonly Condition[];
+  readonly strict: boolean;
+}
+
+export const NO_RULE: Rule = { until: [], failOn: [], strict: false };
+
+type Sentence = string | false | undefined;
+
 interface Verdict {
   readonly reason: StopReason;
   readonly exitCode: number;
-  readonly sentences: readonly (string | undefined)[];
+  readonly sentences: readonly Sentence[];
   /** Where the cause lies, if that is not where the core stands. */
   readonly pc?: number;
 }
 
-/** `awaited` lists the conditions that would have ended the run as passed. */
-export function explain(machine: Machine, ending: Ending, awaited: readonly string[], strict: boolean): Stop {
+export function explain(machine: Machine, ending: Ending, rule: Rule): Stop {
   if (ending.reason === "limit") machine.situation.reportEndlessPoll();
-  const { reason, exitCode, sentences, pc = machine.core.registers.pc } = judge(machine, ending, awaited);
+  const { reason, exitCode, sentences, pc = machine.core.registers.pc } = judge(machine, ending, rule);
   const { warnings } = machine.diagnostics;
-  const failsStrictly = strict && exitCode === 0 && warnings > 0;
-  const strictness = failsStrictly ? `The run is strict, and drew ${plural(warnings, "warning")}.` : undefined;
-  const message = [...sentences, strictness].filter((sentence) => sentence !== undefined).join(" ");
+  const failsStrictly = rule.strict && exitCode === 0 && warnings > 0;
+  const strictness = failsStrictly && `The run is strict, and drew ${plural(warnings, "warning")}.`;
+  // A doubt matters where a condition's silence has decided the verdict.
+  const silent = exitCode === 0 ? rule.failOn : reason === "fail-on" || reason === "interrupted" ? [] : rule.until;
+  const doubts = [...silent.map((condition) => condition.doubt?.()), machine.measurementDoubt];
+  const message = [...new Set([...sentences, ...doubts, strictness])].filter(Boolean).join(" ");
   return { reason, exitCode: failsStrictly ? FAILED : exitCode, ...machine.symbols.place(pc), message };
 }
 
-function judge(machine: Machine, ending: Ending, awaited: readonly string[]): Verdict {
+function judge(machine: Machine, ending: Ending, rule: Rule): Verdict {
   const { reason } = ending;
-  const { system, registers } = machine.core;
-  const here = machine.symbols.describe(registers.pc);
-  const unmet = awaited.length > 0 ? `It never reached ${awaited.join(" or ")}.` : undefined;
   const { situation } = machine;
-  const { fault } = situation;
+  const here = machine.symbols.describe(machine.core.registers.pc);
+  const unmet = rule.until.length > 0 && `It never reached ${rule.until.map(({ text }) => text).join(" or ")}.`;
   const why = situation.whyFaulted();
   switch (ending.reason) {
     case "exit":
       return {
         reason,
-        exitCode: ending.code,
+        exitCode: ending.code || (unmet ? FAILED : 0),
         sentences: [`The firmware exited with code ${ending.code}.`, why, unmet],
       };
-    case "until":
-      return { reason, exitCode: 0, sentences: [`Reached ${ending.condition.text}, at ${here}.`] };
+    case "until": {
+      const others = rule.until.filter((condition) => condition !== ending.condition).map(({ text }) => text);
+      const sentences = [
+        `Reached ${ending.condition.text}, at ${here}.`,
+        situation.hasNotRun && "That held before the first instruction, so nothing was checked.",
+        others.length > 0 && `Any one ends the run, so it did not wait for ${others.join(" or ")}.`,
+      ];
+      return { reason, exitCode: 0, sentences };
+    }
     case "fail-on":
       return { reason, exitCode: FAILED, sentences: [`Failed on ${ending.condition.text}, at ${here}.`, why] };
     case "interrupted":
       return { reason, exitCode: ending.code, sentences: [`Interrupted ${situation.activity()}.`, why] };
     case "limit": {
-      const sentences = [
-        `Reached the limit of ${ending.limit} ${situation.activity()}.`,
-        why,
-        situation.resets(),
-        unmet,
-      ];
-      return { reason, exitCode: TIMED_OUT, sentences };
+      const reached = `Reached the limit of ${ending.limit} ${situation.activity()}.`;
+      return { reason, exitCode: TIMED_OUT, sentences: [reached, why ?? givenUp(machine), situation.resets(), unmet] };
     }
-    case "breakpoint":
-      return {
-        reason,
-        exitCode: FAILED,
-        sentences: [`Stopped at a breakpoint: ${situation.instruction()}.`, why],
-      };
+    case "breakpoint": {
+      const sentences = [`Stopped at a breakpoint: ${situation.instruction()}.`, why ?? givenUp(machine)];
+      return { reason, exitCode: FAILED, sentences };
+    }
     case "lockup":
-      return { reason, exitCode: FAILED, sentences: [why], pc: fault && firstOf(fault).pc };
+      return { reason, exitCode: FAILED, sentences: [why], pc: causeOf(situation.fault) };
     case "idle":
-      if (system.inFaultHandler) {
-        const sentences = [why, `The ${exceptionName(system.exceptionNumber)} handler never returns: ${here}.`];
-        return { reason: "fault", exitCode: FAILED, sentences, pc: fault && firstOf(fault).pc };
-      }
-      return {
-        reason,
-        exitCode: unmet || machine.power.status.mode === "brown-out" ? FAILED : 0,
-        sentences: [`Idle ${situation.activity("branching to itself")}, and nothing can change that.`, unmet],
-      };
+      return judgeIdle(machine, rule, unmet);
   }
 }
 
-function firstOf(fault: FaultRecord): FaultRecord {
-  return fault.during ?? fault;
+function judgeIdle(machine: Machine, { failOn }: Rule, unmet: Sentence): Verdict {
+  const { situation } = machine;
+  const { activeHandler } = situation;
+  if (activeHandler) {
+    const why = situation.whyFaulted();
+    const hang = `The ${activeHandler} handler never returns: ${machine.symbols.describe(machine.core.registers.pc)}.`;
+    const sentences = [why, hang, !why && givenUp(machine)];
+    return { reason: "fault", exitCode: FAILED, sentences, pc: causeOf(situation.fault) };
+  }
+  const failure = givenUp(machine);
+  const failed = failure || unmet || machine.power.status.mode === "brown-out";
+  const sentences = [
+    `Idle ${situation.activity("branching to itself")}, and nothing can change that.`,
+    failure,
+    unmet,
+    !failed && failOn.length === 0 && "No condition was given, so nothing was checked.",
+  ];
+  return { reason: "idle", exitCode: failed ? FAILED : 0, sentences };
+}
+
+function givenUp({ situation }: Machine): Sentence {
+  const routine = situation.failureRoutine();
+  return routine && `The firmware has given up: it is in ${routine}.`;
+}
+
+function causeOf(fault: FaultRecord | undefined): number | undefined {
+  return (fault?.during ?? fault)?.pc;
 }

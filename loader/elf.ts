@@ -3,7 +3,7 @@ import { stringAt } from "../base/cursor.ts";
 import { Damage, demandRange } from "../base/damage.ts";
 import { readSymbols } from "../symbols/elf-symbols.ts";
 import { MAX_DEBUG_SECTION_BYTES } from "../symbols/limits.ts";
-import type { DebugSection, LineSections } from "../symbols/types.ts";
+import { DEBUG_SECTION_NAMES, type DebugSection, type DebugSections } from "../symbols/types.ts";
 import { MAX_PROGRAM_HEADERS } from "./limits.ts";
 import { SegmentBuilder } from "./segments.ts";
 import type { Image, Segment } from "./types.ts";
@@ -19,7 +19,7 @@ const COMPRESSION_HEADER_BYTES = 12;
 /** An application starts on such a boundary, which tells zeros of its own from padding before it. */
 const APPLICATION_ALIGNMENT = 0x100;
 
-export function parseElf(bytes: Uint8Array): Pick<Image, "segments" | "symbols" | "lines"> {
+export function parseElf(bytes: Uint8Array): Pick<Image, "segments" | "symbols" | "debug"> {
   const file = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
   // `elfy.parse` checks no bounds and needs a section table, so its steps are taken one by one.
   const parser = new elfy.Parser();
@@ -30,7 +30,7 @@ export function parseElf(bytes: Uint8Array): Pick<Image, "segments" | "symbols" 
   return {
     segments: loadSegments(file, header, programs, sections),
     symbols: readSymbols(file, sections),
-    lines: findLineSections(header, sections),
+    debug: findDebugSections(header, sections),
   };
 }
 
@@ -86,7 +86,7 @@ function startOfContents(file: Uint8Array, { phoff, phnum, phentsize }: Header):
   return Math.max(headersEnd, first - (first % APPLICATION_ALIGNMENT));
 }
 
-function findLineSections(header: Header, sections: Section[]): LineSections | undefined {
+function findDebugSections(header: Header, sections: Section[]): DebugSections {
   const names = sections[header.shstrndx]?.data ?? new Uint8Array();
   const byName = new Map(sections.map((section) => [stringAt(names, section.name), section]));
   const find = (name: string): DebugSection | undefined => {
@@ -97,7 +97,6 @@ function findLineSections(header: Header, sections: Section[]): LineSections | u
     // A copy, so that the image does not keep the whole file alive.
     return { bytes: new Uint8Array(section.data.subarray(compressed ? COMPRESSION_HEADER_BYTES : 0)), compressed };
   };
-  const line = find("line");
   const extents = sections.filter(({ flags }) => flags.alloc).map(({ addr, size }) => ({ address: addr, size }));
-  return line && { line, str: find("str"), lineStr: find("line_str"), extents };
+  return { ...Object.fromEntries(DEBUG_SECTION_NAMES.map((name) => [name, find(name)])), extents };
 }

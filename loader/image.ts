@@ -1,5 +1,6 @@
 import { Damage, inFile } from "../base/damage.ts";
 import { decodeText } from "../base/text.ts";
+import type { SymbolFile } from "../symbols/types.ts";
 import { detectFormat } from "./detect.ts";
 import { parseDfuSe } from "./dfuse.ts";
 import { parseElf } from "./elf.ts";
@@ -41,6 +42,17 @@ export function parseImage(bytes: Uint8Array, { name, address }: ImageOptions): 
     const image = { name, format, symbols: [], ...parseContents(bytes, format, address ?? DEFAULT_ADDRESS) };
     if (image.segments.length === 0) throw new Damage(`the ${FORMAT_NAMES[format]} file holds nothing to load`);
     return image;
+  });
+}
+
+/** Reads an ELF file for its names. It need hold nothing to load, as one that has only debug information does not. */
+export function parseSymbolFile(bytes: Uint8Array, name: string): SymbolFile {
+  checkFileSize(name, bytes.length);
+  return inFile(name, () => {
+    if (bytes.length === 0 || detectFormat(bytes, true) !== "elf") throw new Damage("only an ELF file has symbols");
+    const file = { name, ...parseElf(bytes) };
+    if (file.symbols.length === 0) throw new Damage("it has no symbols: it has been stripped");
+    return file;
   });
 }
 

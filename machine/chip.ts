@@ -1,3 +1,4 @@
+import type { Size } from "../base/bytes.ts";
 import { Counters } from "../base/counters.ts";
 import { Listeners } from "../base/listeners.ts";
 import { StateStore } from "../base/state.ts";
@@ -97,13 +98,17 @@ export class Chip {
   }
 
   /** With no side effect. Nothing if nothing is mapped there. */
-  peekWord(address: number): number | undefined {
+  peek(address: number, size: Size): number | undefined {
     try {
-      return this.bus.peek(address, 4);
+      return this.bus.peek(address, size);
     } catch (error) {
       if (error instanceof BusError) return undefined;
       throw error;
     }
+  }
+
+  peekWord(address: number): number | undefined {
+    return this.peek(address, 4);
   }
 
   /** Whether the word at an address is flash that holds nothing. */

@@ -13,7 +13,9 @@ import type { Gpio } from "../peripherals/gpio/gpio.ts";
 import type { Peripherals } from "../peripherals/peripherals.ts";
 import { RCC_BDCR, RTC_BASE, SLOT_BYTES } from "../peripherals/wiring/address-map.ts";
 import { SymbolTable } from "../symbols/symbol-table.ts";
+import type { SymbolFile } from "../symbols/types.ts";
 import { Chip, type OutputSource } from "./chip.ts";
+import { findRoutine, isEntering, type Routine } from "./code/routine.ts";
 import { watchForBlankVectorTable } from "./diagnostics/blank-vector-table.ts";
 import { watchForErasedCode, watchForWatchdogDuringFlash } from "./diagnostics/flash-hazards.ts";
 import { Handover } from "./diagnostics/handover.ts";
@@ -43,6 +45,7 @@ export class Machine {
   readonly symbols: SymbolTable;
   readonly diagnostics: DiagnosticLog;
   readonly flashLog: FlashLog;
+  readonly situation: Situation;
   readonly clock: Clock;
   readonly state: StateStore;
   readonly power: Power;
@@ -55,18 +58,20 @@ export class Machine {
   /** Set by `pause`; whoever runs the machine clears it. */
   paused: boolean = false;
   private readonly chip: Chip;
+  private readonly routines = new Map<string, Routine>();
   private readonly measurement: Measurement | undefined;
 
-  /** The images go on top of what was `stored`. */
+  /** The images go on top of what was `stored`. Of the `symbolFiles`, nothing is loaded. */
   constructor(
     readonly settings: Settings,
     images: readonly Image[],
     stored?: FlashContents,
+    symbolFiles: readonly SymbolFile[] = [],
   ) {
     const { part, measure } = settings;
     this.images = placeImages(images, part);
-    this.symbols = new SymbolTable(images);
-    const chip = new Chip(settings, this.symbols);
+    this.symbols = new SymbolTable(images, symbolFiles, (address) => chip.peek(address, 1));
+    const chip: Chip = new Chip(settings, this.symbols);
     this.chip = chip;
     ({ diagnostics: this.diagnostics, clock: this.clock, state: this.state, power: this.power } = chip);
     ({ core: this.core, flash: this.flash, bus: this.bus } = chip);
@@ -75,7 +80,8 @@ export class Machine {
     loadImages(chip, this.images);
     installRom(chip);
 
-    this.measurement = measure === undefined ? undefined : new Measurement(chip, this.codeAddressesOf(measure));
+    this.measurement = measure === undefined ? undefined : new Measurement(chip, this.symbols, this.routine(measure));
+    this.situation = new Situation(chip, this.symbols);
     this.flashLog = new FlashLog(chip.context, chip.flash, () => this.measurement?.running ?? true);
     const tables = new VectorTables(chip, this.images);
     new Handover(chip, tables);
@@ -103,22 +109,42 @@ export class Machine {
     return this.chip.exceptionReturned.add(listener);
   }
 
-  /** Calls `listener` whenever the word at an address may have changed. Returns the removers. */
-  watchWord(address: number, listener: (value: number | undefined) => void): (() => void)[] {
+  /** Calls `listener` whenever the value at an address may have changed. Returns the removers. */
+  watchMemory(address: number, size: Size, listener: (value: number | undefined) => void): (() => void)[] {
     const { chip } = this;
-    const check = (): void => listener(chip.peekWord(address));
+    const check = (): void => listener(chip.peek(address, size));
     check();
-    return [chip.core.addWatchpoint(address, 4, "write", check), chip.power.onReset(check), ...chip.onActivity(check)];
+    return [
+      chip.core.addWatchpoint(address, size, "write", check),
+      chip.power.onReset(check),
+      ...chip.onActivity(check),
+    ];
+  }
+
+  /** A function with all its copies, or an address. */
+  routine(place: string): Routine {
+    const routine = this.routines.get(place) ?? findRoutine(this.symbols, place);
+    this.routines.set(place, routine);
+    return routine;
+  }
+
+  /** Calls `listener` whenever one of its copies is entered. Returns the removers. */
+  watchRoutine({ copies }: Routine, listener: () => void): (() => void)[] {
+    return copies.flatMap((copy) =>
+      copy.entries.map((at) =>
+        this.core.addBreakpoint(at, () => isEntering(this.chip, this.symbols, copy) && listener()),
+      ),
+    );
+  }
+
+  /** Why the figures of a measured function may be too low. */
+  get measurementDoubt(): string | undefined {
+    return this.measurement?.routine.doubt;
   }
 
   /** Hands over what the serial transmitters still hold. */
   flushSerial(): void {
     this.chip.peripherals.flushSerial();
-  }
-
-  /** Where the core is and what it is doing, in words. */
-  get situation(): Situation {
-    return new Situation(this.chip, this.symbols);
   }
 
   /** The memories that outlast a reset; nothing if the LSE or the RTC is in use, since they run on through one. */
@@ -136,11 +162,6 @@ export class Machine {
 
   addressOf(place: string | number): number {
     return this.symbols.addressOf(place);
-  }
-
-  /** Without the Thumb bit. A name that is in several images gives an address in each. */
-  codeAddressesOf(place: string | number): number[] {
-    return this.symbols.addressesOf(place).map((address) => (address & ~1) >>> 0);
   }
 
   /** Disturbs nothing: no cache, no cycle and no peripheral. Read protection does not apply. */
@@ -206,7 +227,7 @@ export class Machine {
 
   private measurementNote({ pc }: Stop): Diagnostic[] {
     if (this.measurement?.calls !== 0) return [];
-    const message = `${this.settings.measure} never ran, so every figure is zero. It may have been inlined.`;
+    const message = `${this.settings.measure} never ran, so every figure is zero.`;
     return [{ code: "nothing-measured", severity: "note", message, ...this.symbols.place(pc), count: 1 }];
   }
 }

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { Worker } from "node:worker_threads";
 import { InputError } from "../base/input-error.ts";
+import { BUNDLE_FOLDER } from "./bundle-folder.ts";
 import type { WorkerMessage } from "./serve.ts";
 
 interface Request<Job, Result> {
@@ -58,8 +59,7 @@ export class Pool<Setup, Job, Result> {
   }
 
   private startWorker(): Worker {
-    // The command is bundled as CommonJS, with its workers beside it.
-    const worker = new Worker(join(__dirname, `${this.options.worker}.js`), {
+    const worker = new Worker(join(BUNDLE_FOLDER, `${this.options.worker}.js`), {
       workerData: this.options.setup,
     });
     worker.on("message", (message: WorkerMessage<Result>) => this.receive(worker, message));

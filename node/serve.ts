@@ -1,3 +1,4 @@
+import "./demangler.ts";
 import { parentPort, workerData } from "node:worker_threads";
 import { InputError } from "../base/input-error.ts";
 import type { RunOptions } from "../harness/run.ts";

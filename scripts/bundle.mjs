@@ -30,6 +30,8 @@ const command = {
   entryPoints: { command: "cli/flashline.ts" },
   format: "cjs",
   outExtension: { ".js": ".cjs" },
+  // Only the library asks for it.
+  define: { "import.meta.url": "undefined" },
   minifyWhitespace: true,
   lineLimit: 200,
 };

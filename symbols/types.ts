@@ -1,6 +1,7 @@
 // What an ELF file says about its code. It is plain data, so it can be sent to a worker.
 
 export interface ImageSymbol {
+  /** As the linker has it: mangled, and with the compiler's suffixes. */
   readonly name: string;
   /** For a function, without the Thumb bit. */
   readonly address: number;
@@ -17,22 +18,39 @@ export interface DebugSection {
   readonly compressed: boolean;
 }
 
-/** The DWARF sections that line numbers come from, as yet unparsed. */
-export interface LineSections {
-  readonly line: DebugSection;
-  readonly str?: DebugSection;
-  readonly lineStr?: DebugSection;
-  /** Where the program lies when it runs. Rows elsewhere describe code that the linker discarded. */
+/** Without `.debug_`. */
+export const DEBUG_SECTION_NAMES = [
+  ...(["line", "line_str", "str", "str_offsets"] as const),
+  ...(["info", "abbrev", "addr", "ranges", "rnglists"] as const),
+];
+
+export type DebugSectionName = (typeof DEBUG_SECTION_NAMES)[number];
+
+/** The DWARF sections, as yet unparsed. */
+export interface DebugSections extends Readonly<Partial<Record<DebugSectionName, DebugSection>>> {
+  /** Where the program lies when it runs. What lies elsewhere describes code that the linker discarded. */
   readonly extents: readonly { readonly address: number; readonly size: number }[];
 }
 
 export interface SymbolFile {
   readonly name: string;
   readonly symbols: readonly ImageSymbol[];
-  readonly lines?: LineSections;
+  readonly debug?: DebugSections;
+  /** Its bytes, which tell whether it is the program that is in memory. */
+  readonly segments: readonly { readonly address: number; readonly bytes: Uint8Array }[];
 }
 
 export interface SourceLine {
   readonly file: string;
   readonly line: number;
+}
+
+/** From `start` up to, but not including, `end`. */
+export interface Range {
+  readonly start: number;
+  readonly end: number;
+}
+
+export function inRanges(ranges: readonly Range[], address: number): boolean {
+  return ranges.some(({ start, end }) => start <= address && address < end);
 }

@@ -1,4 +1,4 @@
-// Compiles firmware with arm-none-eabi-gcc. It does not import vitest, so scripts and benchmarks use it too.
+// Compiles firmware with arm-none-eabi-gcc or Clang. It does not import vitest, so scripts and benchmarks use it too.
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
@@ -6,6 +6,10 @@ import { basename, dirname, extname, join, relative, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 
 const COMMON = "toolchain/runtime";
+
+const GCC_FLAGS = ["-nostartfiles", "-Wl,--no-warn-rwx-segments"];
+const RDIMON_FLAGS = ["--specs=rdimon.specs", "-DRDIMON"];
+const CLANG_FLAGS = ["--target=thumbv7m-none-eabi", "-ffreestanding", "-nostdlib", "-fuse-ld=lld"];
 
 /** Found by looking upward, because a bundled script runs from another folder. */
 export const root = findRoot(dirname(fileURLToPath(import.meta.url)));
@@ -28,6 +32,8 @@ export interface Program {
   rdimon?: boolean;
   /** False leaves out the common start-up code and vector table. */
   startup?: boolean;
+  /** Builds with Clang and lld, and with no C library. */
+  clang?: boolean;
   linkerScript?: string;
   /** More arguments for gcc. They come last, so they override. */
   flags?: string[];
@@ -40,9 +46,9 @@ export function compile(program: Program): string {
   const files = [...sources, ...(startup ? [`${COMMON}/startup.c`] : [])].map(fromRoot);
   const flags = [
     ...["-mcpu=cortex-m3", "-mthumb", program.optimize ?? "-Os", "-g", "-Wall", `-ffile-prefix-map=${root}=.`],
-    ...["-ffunction-sections", "-fdata-sections", `-I${COMMON}`, "-nostartfiles", "-Wl,--gc-sections,--nmagic"],
-    ...["-Wl,--no-warn-rwx-segments", `-Wl,--defsym=IMAGE_ORIGIN=${program.origin ?? 0x08000000}`],
-    ...[`-T${fromRoot(linkerScript)}`, ...(rdimon ? ["--specs=rdimon.specs", "-DRDIMON"] : ["--specs=nano.specs"])],
+    ...["-ffunction-sections", "-fdata-sections", `-I${COMMON}`, "-Wl,--gc-sections,--nmagic"],
+    ...[`-Wl,--defsym=IMAGE_ORIGIN=${program.origin ?? 0x08000000}`, `-T${fromRoot(linkerScript)}`],
+    ...(program.clang ? CLANG_FLAGS : [...GCC_FLAGS, ...(rdimon ? RDIMON_FLAGS : ["--specs=nano.specs"])]),
     ...(program.flags ?? []),
   ];
   const folder = join(CACHE, fingerprint([code, files, flags], [...files, linkerScript]));
@@ -57,7 +63,7 @@ export function compile(program: Program): string {
     writeFileSync(temporary, code);
     renameSync(temporary, files[0]);
   }
-  runTool("arm-none-eabi-gcc", [...files, ...flags, "-o", temporary]);
+  runTool(program.clang ? "clang" : "arm-none-eabi-gcc", [...files, ...flags, "-o", temporary]);
   renameSync(temporary, elf);
   return elf;
 }

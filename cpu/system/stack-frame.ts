@@ -2,6 +2,7 @@ import { hex } from "../../base/format.ts";
 import type { Bus } from "../../memory/bus.ts";
 import { BusError } from "../../memory/device.ts";
 import { GRANULE_SHIFT, Mark, RAM_BASE } from "../../memory/ram.ts";
+import type { Watchpoints } from "../execute/watchpoints.ts";
 import { Access, type SystemPort } from "../system-port.ts";
 import type { FaultEvent } from "./faults.ts";
 
@@ -26,6 +27,7 @@ export class StackFrame {
   constructor(
     private readonly bus: Bus,
     private readonly protection: Protection,
+    private readonly watchpoints: Watchpoints,
   ) {
     const { bytes } = bus.ram;
     this.ramWords = new Int32Array(bytes.buffer, bytes.byteOffset, bytes.length >> 2);
@@ -50,8 +52,9 @@ export class StackFrame {
     const { bytes, marks } = this.bus.ram;
     const offset = address - RAM_BASE;
     if (offset < 0 || offset + FRAME_BYTES > bytes.length || this.protection.mpuActive) return false;
+    if (this.watchpoints.watchesReads) return false;
     const granule = offset >> GRANULE_SHIFT;
-    return ((marks[granule] | marks[granule + 1] | marks[granule + 2]) & Mark.Code) === 0;
+    return ((marks[granule] | marks[granule + 1] | marks[granule + 2]) & (Mark.Code | Mark.WriteWatch)) === 0;
   }
 
   private transfer(address: number, access: Access, privileged: boolean): FaultEvent | undefined {
@@ -73,6 +76,7 @@ export class StackFrame {
     try {
       if (stacking) this.bus.write(address, 4, this.words[slot], "core");
       else this.words[slot] = this.bus.read(address, 4, "core");
+      this.watchpoints.notify(access, address, 4, this.words[slot]);
       return undefined;
     } catch (error) {
       if (!(error instanceof BusError)) throw error;

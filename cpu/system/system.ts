@@ -3,6 +3,7 @@ import { StallInterrupted } from "../../base/clock.ts";
 import type { Bus } from "../../memory/bus.ts";
 import type { ChipContext, InterruptLine } from "../../memory/device.ts";
 import type { RegisterBank } from "../../memory/register-bank.ts";
+import type { Watchpoints } from "../execute/watchpoints.ts";
 import { Fault } from "../fault.ts";
 import { Reg, type Registers } from "../registers.ts";
 import { type Access, type ExceptionTiming, RunState, type SystemPort } from "../system-port.ts";
@@ -30,6 +31,7 @@ export interface SystemOptions {
   readonly context: ChipContext;
   readonly registers: Registers;
   readonly bus: Bus;
+  readonly watchpoints: Watchpoints;
   readonly timing: ExceptionTiming;
   readonly config: CoreConfig;
   readonly host: CoreHost;
@@ -75,7 +77,7 @@ export class System implements SystemPort {
     mapControlSpace(context, bus, { auxiliary, sysTick, nvic: nvicRegisters(state, nvic), scb, mpu: this.mpu.bank });
     this.debug = new DebugUnits({ ...options, nvic, special, scb, sleep, faults, sysTick });
     const { dwt, events: debug } = this.debug;
-    const frame = new StackFrame(bus, this);
+    const frame = new StackFrame(bus, this, options.watchpoints);
     this.sequencer = new Sequencer({ ...options, nvic, special, scb, sleep, faults, frame, dwt, debug });
     this.privateBus = new PrivateBus(context.clock, bus, scb, this.debug.itm);
     this.semihosting = new Semihosting(context, bus, host);

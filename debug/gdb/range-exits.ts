@@ -1,9 +1,9 @@
 // Where the core can leave a range of code, found by following its branches.
-import { decode } from "../../cpu/decode/decode.ts";
-import { Instruction, Op, sizeOf } from "../../cpu/decode/instruction.ts";
+
+import { type Instruction, Op } from "../../cpu/decode/instruction.ts";
 import { Reg } from "../../cpu/registers.ts";
+import { decodeAt } from "../../machine/code/flow.ts";
 import type { Bus } from "../../memory/bus.ts";
-import { BusError } from "../../memory/device.ts";
 
 /** The addresses from `start` up to, but not including, `end`. */
 export interface CodeRange {
@@ -29,7 +29,7 @@ export function rangeExits(bus: Bus, { start, end }: CodeRange, from: number): n
   const reached = new Set([from]);
   for (const address of reached) {
     const inside = address >= start && address < end && reached.size < MAX_INSTRUCTIONS;
-    const instruction = inside ? instructionAt(bus, address) : undefined;
+    const instruction = inside ? decodeAt(bus, address) : undefined;
     if (!instruction || UNFORESEEABLE.includes(instruction.op) || loadsPcOrMovesSp(instruction)) exits.push(address);
     else {
       // Inside an IT block any branch is conditional.
@@ -43,18 +43,4 @@ export function rangeExits(bus: Bus, { start, end }: CodeRange, from: number): n
 function loadsPcOrMovesSp({ op, rd, rn, list, writesBack }: Instruction): boolean {
   const popsPc = op === Op.LoadMultiple && (list & (1 << Reg.PC)) !== 0;
   return popsPc || rd === Reg.PC || rd === Reg.SP || (rn === Reg.SP && writesBack);
-}
-
-function instructionAt(bus: Bus, address: number): Instruction | undefined {
-  try {
-    const first = bus.peek(address, 2);
-    const size = sizeOf(first);
-    const bits = size === 2 ? first : (first << 16) | bus.peek(address + 2, 2);
-    const instruction = new Instruction(address | 0, size, bits);
-    decode(instruction);
-    return instruction;
-  } catch (error) {
-    if (!(error instanceof BusError)) throw error;
-    return undefined;
-  }
 }

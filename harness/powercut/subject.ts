@@ -37,7 +37,7 @@ export class Subject {
     if (scenario.update && scenario.recover && (until ?? failOn ?? maxTime ?? maxCycles) !== undefined) {
       throw new InputError("conditions and limits have no run to judge when `update` and `recover` are both scripts");
     }
-    this.board = new Board(options);
+    this.board = new Board({ ...options, ...{ until: undefined, failOn: undefined, strict: undefined } });
     this.machine = machineOf(this.board);
     // Refuses a bad condition now, and not after a long update.
     new Run(this.machine, rule).close();

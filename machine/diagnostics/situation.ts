@@ -1,20 +1,45 @@
 import { plural } from "../../base/format.ts";
-import { exceptionName } from "../../cpu/system/exception.ts";
 import type { FaultRecord } from "../../cpu/system/faults.ts";
 import { RunState } from "../../cpu/system-port.ts";
 import type { SymbolTable } from "../../symbols/symbol-table.ts";
 import type { Chip } from "../chip.ts";
+import { exceptionTitle } from "../exception-title.ts";
 import { currentPoll, describePoll, reportEndlessPoll } from "./endless-poll.ts";
 import { faultSentences, instructionAt } from "./fault-sentences.ts";
+import { GivingUp } from "./giving-up.ts";
 
 const WATCHDOG_RESETS: Partial<Record<string, string>> = { iwdg: "an IWDG", wwdg: "a WWDG" };
 
 /** How a chip stands when a run ends, in words. */
 export class Situation {
+  private readonly givingUp: GivingUp;
+
   constructor(
     readonly chip: Chip,
     readonly symbols: SymbolTable,
-  ) {}
+  ) {
+    this.givingUp = new GivingUp(chip, symbols);
+  }
+
+  get hasNotRun(): boolean {
+    const { mode, resetCycle } = this.chip.power.status;
+    return mode === "run" && !this.chip.core.held && this.chip.clock.cycles === resetCycle;
+  }
+
+  get isAsleep(): boolean {
+    return this.chip.core.system.runState === RunState.Sleeping;
+  }
+
+  /** The exception that the core is handling. Standby is no part of one, even if a handler entered it. */
+  get activeHandler(): string | undefined {
+    const { core } = this.chip;
+    return core.system.handlerMode && !core.held ? exceptionTitle(core.system.exceptionNumber) : undefined;
+  }
+
+  /** Which of the routines that mean failure the core is in. */
+  failureRoutine(): string | undefined {
+    return this.givingUp.describe();
+  }
 
   /** The fault that the core is handling, or has locked up on. */
   get fault(): FaultRecord | undefined {
@@ -39,7 +64,7 @@ export class Situation {
     if (mode === "standby") return "in Standby";
     if (mode === "reset") return "in reset";
     if (chip.core.held) return "in the ROM bootloader";
-    const handler = system.handlerMode ? `, in the ${exceptionName(system.exceptionNumber)} handler` : "";
+    const handler = this.activeHandler ? `, in the ${this.activeHandler} handler` : "";
     const where = `at ${symbols.describe(registers.pc)}${handler}`;
     if (system.debug.halting.halted) return `${where}, halted`;
     if (system.runState === RunState.LockedUp) return `${where}, locked up`;

@@ -190,12 +190,12 @@ describe("line tables", () => {
   test("a row does not run on into the next function", () => {
     const main = sample.symbols.find(({ name }) => name === "main");
     const line = { bytes: unit("a.c", main.address - 4) };
-    const table = new SymbolTable([{ ...sample, lines: { ...sample.lines, line } }]);
+    const table = new SymbolTable([{ ...sample, debug: { ...sample.debug, line } }]);
     expect([table.lineAt(main.address - 2), table.lineAt(main.address)]).toEqual([rowIn("a.c"), undefined]);
   });
 
   test("a table of noise costs only the line numbers", () => {
-    const table = new SymbolTable([{ ...sample, lines: { ...sample.lines, line: { bytes: noise(999) } } }]);
+    const table = new SymbolTable([{ ...sample, debug: { ...sample.debug, line: { bytes: noise(999) } } }]);
     expect(table.describe(table.addressOf("main") + 2)).toBe("main+0x2");
   });
 });

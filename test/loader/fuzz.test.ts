@@ -59,12 +59,14 @@ describe("any input is an image or a clear refusal", { timeout: FUZZ_TIMEOUT }, 
     const image = load(SAMPLE_ELF);
     const main = new SymbolTable([image]).addressOf("main");
     const { accepted } = fuzz((random) => {
-      const name = ["line", "line", "line", "str", "lineStr"][random.below(5)];
-      const { bytes } = image.lines[name] ?? image.lines.line;
+      const name = ["line", "line", "info", "info", "abbrev", "rnglists", "str", "line_str"][random.below(8)];
+      const { bytes } = image.debug[name] ?? image.debug.line;
       const compressed = random.below(8) === 0;
       const section = { bytes: mutate(compressed ? deflateSync(bytes) : bytes, random), compressed };
-      const table = new SymbolTable([{ ...image, lines: { ...image.lines, [name]: section } }]);
+      const table = new SymbolTable([{ ...image, debug: { ...image.debug, [name]: section } }]);
       expect(table.describe(main)).toMatch(/^main/);
+      expect(table.framesAt(main + 8).at(-1).function).toBe("main");
+      for (const { file, body } of table.lookUp("main").copies) file.entriesOf(body);
     });
     expect(accepted).toBe(FUZZ_INPUTS);
   });

@@ -1,6 +1,5 @@
 /* The vector table and the way to main(), whose result is the exit code. VTOR and the clocks are left as they are. */
 #include <stdint.h>
-#include <stdlib.h>
 
 #include "interrupts.h"
 #include "semihosting.h"
@@ -12,6 +11,7 @@ extern Handler __init_array_start[], __init_array_end[];
 int main(void);
 
 #ifdef RDIMON
+void exit(int status);
 void initialise_monitor_handles(void);
 void _fini(void) {}
 #endif

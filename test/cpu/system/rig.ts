@@ -2,6 +2,7 @@
 
 import { Clock } from "../../../base/clock.ts";
 import { StateStore } from "../../../base/state.ts";
+import { Watchpoints } from "../../../cpu/execute/watchpoints.ts";
 import { Fault } from "../../../cpu/fault.ts";
 import { Reg, Registers } from "../../../cpu/registers.ts";
 import { System } from "../../../cpu/system/system.ts";
@@ -74,7 +75,15 @@ export class Rig {
     };
     const diagnostics = { pc: 0, report: (code) => this.diagnostics.push(code), describe: String };
     const context = { state, clock, diagnostics };
-    this.system = new System({ context, registers, bus: this.bus, timing, config: CONFIG, host });
+    this.system = new System({
+      context,
+      registers,
+      bus: this.bus,
+      watchpoints: new Watchpoints(this.bus),
+      timing,
+      config: CONFIG,
+      host,
+    });
 
     this.bus.setAlias(0x20000000, 0x1000);
     for (let exception = 2; exception < 97; exception++) this.write(4 * exception, handlerOf(exception) | 1);

@@ -1,4 +1,4 @@
-import type { Cursor } from "../base/cursor.ts";
+import type { Cursor } from "../../base/cursor.ts";
 import { type LineHeader, readFileEntry, type UnitContext } from "./line-header.ts";
 
 /** Rows for a run of code, by ascending address. The last row only marks where the run ends. */
@@ -6,6 +6,8 @@ export interface Sequence {
   readonly addresses: number[];
   readonly lines: number[];
   readonly files: (string | undefined)[];
+  /** Whether a statement begins at the row. */
+  readonly statements: boolean[];
 }
 
 const enum Opcode {
@@ -14,6 +16,7 @@ const enum Opcode {
   AdvancePc = 2,
   AdvanceLine = 3,
   SetFile = 4,
+  NegateStatement = 6,
   ConstAddPc = 8,
   FixedAdvancePc = 9,
 }
@@ -27,13 +30,15 @@ const enum ExtendedOpcode {
 /** Runs the state machine of DWARF 5, 6.2.5, to the end of the next sequence. Undefined if the unit ends first. */
 export function readSequence(program: Cursor, header: LineHeader, context: UnitContext): Sequence | undefined {
   const { minimumInstructionLength, lineBase, lineRange, opcodeBase } = header;
-  const sequence: Sequence = { addresses: [], lines: [], files: [] };
+  const sequence: Sequence = { addresses: [], lines: [], files: [], statements: [] };
+  let isStatement = header.defaultIsStatement;
   let [address, file, line] = [0, 1, 1];
   const appendRow = (): void => {
     context.countEntry();
     sequence.addresses.push(address);
     sequence.lines.push(line);
     sequence.files.push(header.files[file]);
+    sequence.statements.push(isStatement);
   };
   const addressStep = (special: number): number =>
     Math.floor((special - opcodeBase) / lineRange) * minimumInstructionLength;
@@ -60,6 +65,7 @@ export function readSequence(program: Cursor, header: LineHeader, context: UnitC
     else if (opcode === Opcode.AdvancePc) address += program.uleb128() * minimumInstructionLength;
     else if (opcode === Opcode.AdvanceLine) line = (line + program.sleb128()) | 0;
     else if (opcode === Opcode.SetFile) file = program.uleb128();
+    else if (opcode === Opcode.NegateStatement) isStatement = !isStatement;
     else if (opcode === Opcode.ConstAddPc) address += addressStep(255);
     else if (opcode === Opcode.FixedAdvancePc) address += program.unsigned(2);
     else for (let left = header.standardOpcodeLengths[opcode - 1]; left > 0; left--) program.uleb128();

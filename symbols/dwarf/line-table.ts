@@ -1,30 +1,41 @@
-import { inflateSync } from "node:zlib";
-import { readBytes } from "../base/bytes.ts";
-import { Cursor } from "../base/cursor.ts";
-import { Damage } from "../base/damage.ts";
-import { lastAtOrBelow, RangeMap } from "../base/search.ts";
-import { MAX_DEBUG_SECTION_BYTES, MAX_LINE_ENTRIES } from "./limits.ts";
+import { readBytes } from "../../base/bytes.ts";
+import { Cursor } from "../../base/cursor.ts";
+import { Damage } from "../../base/damage.ts";
+import { lastAtOrBelow, RangeMap } from "../../base/search.ts";
+import { MAX_LINE_ENTRIES } from "../limits.ts";
+import type { Range, SourceLine } from "../types.ts";
 import { isKnownVersion, readLineHeader, type UnitContext } from "./line-header.ts";
 import { readSequence, type Sequence } from "./line-program.ts";
-import type { DebugSection, LineSections, SourceLine } from "./types.ts";
+import { DWARF64_ESCAPE, type Sections } from "./sections.ts";
 
-const DWARF64_ESCAPE = 0xffffffff;
-/** Linkers move discarded code to 0 or 1. No real code starts there, even in a program linked at 0: its vectors do. */
-const LOWEST_CODE_ADDRESS = 8;
 const MAX_DAMAGED_UNITS = 1000;
 
 /** An image's DWARF line numbers. Damage costs the unit that it is in, and is never an error. */
 export class LineTable {
   private readonly sequences: RangeMap<Sequence>;
+  /** By the offset of each unit's program. */
+  private readonly files = new Map<number, readonly string[]>();
 
-  constructor(sections: LineSections) {
-    const program = new RangeMap(
-      sections.extents.map((e) => ({ start: e.address, end: e.address + e.size, value: e })),
-    );
-    const ranges = readSequences(sections)
+  constructor(sections: Sections) {
+    const ranges = readSequences(sections, this.files)
       .map((value) => ({ start: value.addresses[0], end: value.addresses[value.addresses.length - 1], value }))
-      .filter(({ start }) => start >= LOWEST_CODE_ADDRESS && program.at(start));
+      .filter(({ start }) => sections.isLinked(start));
     this.sequences = new RangeMap(ranges);
+  }
+
+  fileName(lineProgram: number | undefined, index: number): string | undefined {
+    return this.files.get(lineProgram ?? -1)?.[index] || undefined;
+  }
+
+  /** The rows that begin in any of these ranges. */
+  rowsAt(ranges: readonly Range[]): { address: number; line: number; isStatement: boolean }[] {
+    return ranges.flatMap(({ start, end }) => {
+      const { addresses = [], lines = [], statements = [] } = this.sequences.at(start) ?? {};
+      const [first, last] = [lastAtOrBelow(addresses, start - 1) + 1, lastAtOrBelow(addresses, end - 1)];
+      return addresses
+        .slice(first, last + 1)
+        .map((address, index) => ({ address, line: lines[first + index], isStatement: statements[first + index] }));
+    });
   }
 
   /**
@@ -41,11 +52,11 @@ export class LineTable {
   }
 }
 
-function readSequences(sections: LineSections): Sequence[] {
+function readSequences(sections: Sections, files: Map<number, readonly string[]>): Sequence[] {
   const sequences: Sequence[] = [];
-  const units = contents(sections.line);
+  const units = sections.get("line");
   const cursor = new Cursor(units);
-  const [str, lineStr] = [contents(sections.str), contents(sections.lineStr)];
+  const [str, lineStr] = [sections.get("str"), sections.get("line_str")];
   let entries = 0;
   const countEntry = (): void => {
     if (++entries > MAX_LINE_ENTRIES) throw new Damage("the line table is too large");
@@ -53,11 +64,13 @@ function readSequences(sections: LineSections): Sequence[] {
   for (let damaged = 0; cursor.remaining >= 4 && damaged < MAX_DAMAGED_UNITS; ) {
     try {
       cursor.offset = afterPadding(units, cursor.offset);
+      const { offset } = cursor;
       const length = cursor.unsigned(4);
       if (length === 0) continue;
       const context: UnitContext = { offsetSize: length === DWARF64_ESCAPE ? 8 : 4, str, lineStr, countEntry };
       const unit = cursor.part(length === DWARF64_ESCAPE ? cursor.unsigned(8) : length);
       const header = readLineHeader(unit, context);
+      files.set(offset, header.files);
       while (unit.remaining > 0) {
         const sequence = readSequence(unit, header, context);
         if (sequence) sequences.push(sequence);
@@ -75,14 +88,4 @@ function afterPadding(units: Uint8Array, offset: number): number {
   const aligned = (offset + 3) & ~3;
   const isPadding = units.subarray(offset, aligned).every((byte) => byte === 0);
   return isPadding && isKnownVersion(readBytes(units, aligned + 4, 2)) ? aligned : offset;
-}
-
-function contents(section: DebugSection | undefined): Uint8Array {
-  if (!section?.compressed) return section?.bytes ?? new Uint8Array();
-  try {
-    return inflateSync(section.bytes, { maxOutputLength: MAX_DEBUG_SECTION_BYTES });
-  } catch {
-    // Damaged, too large, or compressed with zstd, which Node 20 cannot read.
-    return new Uint8Array();
-  }
 }

@@ -1,9 +1,11 @@
-import { type Cursor, stringAt } from "../base/cursor.ts";
-import { Damage } from "../base/damage.ts";
+import { type Cursor, stringAt } from "../../base/cursor.ts";
+import { Damage } from "../../base/damage.ts";
+import { Form, readForm } from "./forms.ts";
 
 /** The header of one line-number program (DWARF 5, 6.2.4). */
 export interface LineHeader {
   readonly minimumInstructionLength: number;
+  readonly defaultIsStatement: boolean;
   readonly lineBase: number;
   readonly lineRange: number;
   readonly opcodeBase: number;
@@ -27,32 +29,6 @@ export interface UnitContext {
 const DW_LNCT_PATH = 1;
 const DW_LNCT_DIRECTORY_INDEX = 2;
 
-const enum Form {
-  Data2 = 0x05,
-  Data4 = 0x06,
-  Data8 = 0x07,
-  String = 0x08,
-  Block = 0x09,
-  Data1 = 0x0b,
-  Strp = 0x0e,
-  Udata = 0x0f,
-  Data16 = 0x1e,
-  LineStrp = 0x1f,
-}
-
-const FORMS: Readonly<Record<number, (cursor: Cursor, context: UnitContext) => unknown>> = {
-  [Form.Data1]: (cursor) => cursor.unsigned(1),
-  [Form.Data2]: (cursor) => cursor.unsigned(2),
-  [Form.Data4]: (cursor) => cursor.unsigned(4),
-  [Form.Data8]: (cursor) => cursor.unsigned(8),
-  [Form.Data16]: (cursor) => cursor.bytes(16),
-  [Form.Udata]: (cursor) => cursor.uleb128(),
-  [Form.Block]: (cursor) => cursor.bytes(cursor.uleb128()),
-  [Form.String]: (cursor) => cursor.string(),
-  [Form.Strp]: (cursor, { str, offsetSize }) => stringAt(str, cursor.unsigned(offsetSize)),
-  [Form.LineStrp]: (cursor, { lineStr, offsetSize }) => stringAt(lineStr, cursor.unsigned(offsetSize)),
-};
-
 export function isKnownVersion(version: number): boolean {
   return version >= 2 && version <= 5;
 }
@@ -65,14 +41,22 @@ export function readLineHeader(unit: Cursor, context: UnitContext): LineHeader {
   const cursor = unit.part(unit.unsigned(context.offsetSize));
   const minimumInstructionLength = cursor.unsigned(1);
   if (version >= 4) cursor.bytes(1, "maximum_operations_per_instruction");
-  cursor.bytes(1, "default_is_stmt");
+  const defaultIsStatement = cursor.unsigned(1) !== 0;
   const lineBase = (cursor.unsigned(1) << 24) >> 24;
   const lineRange = cursor.unsigned(1);
   const opcodeBase = cursor.unsigned(1);
   if (lineRange === 0 || opcodeBase === 0) throw new Damage("line_range or opcode_base is zero");
   const standardOpcodeLengths = cursor.bytes(opcodeBase - 1);
   const paths = version === 5 ? readPathTables(cursor, context) : readPathLists(cursor, context);
-  return { minimumInstructionLength, lineBase, lineRange, opcodeBase, standardOpcodeLengths, ...paths };
+  return {
+    minimumInstructionLength,
+    defaultIsStatement,
+    lineBase,
+    lineRange,
+    opcodeBase,
+    standardOpcodeLengths,
+    ...paths,
+  };
 }
 
 /** Before version 5. Both lists count from 1. */
@@ -103,8 +87,7 @@ function readPathTables(cursor: Cursor, context: UnitContext): Pick<LineHeader, 
       context.countEntry();
       const entry = new Map<number, unknown>();
       for (const [content, form] of formats) {
-        if (!FORMS[form]) throw new Damage(`form ${form} is not known`);
-        entry.set(content, FORMS[form](cursor, context));
+        entry.set(content, readField(cursor, form, context));
       }
       const name = entry.get(DW_LNCT_PATH);
       if (typeof name !== "string") throw new Damage("an entry has no path");
@@ -115,6 +98,12 @@ function readPathTables(cursor: Cursor, context: UnitContext): Pick<LineHeader, 
   // Directory 0 is where the compiler ran. Older versions leave it out, so paths are the same in all of them.
   const directories = ["", ...table([]).slice(1)];
   return { directories, files: table(directories) };
+}
+
+function readField(cursor: Cursor, form: Form, { offsetSize, str, lineStr }: UnitContext): number | string {
+  if (form === Form.String) return cursor.string();
+  const value = readForm(cursor, form, { version: 5, offsetSize });
+  return form === Form.Strp || form === Form.LineStrp ? stringAt(form === Form.Strp ? str : lineStr, value) : value;
 }
 
 function join(directory: string | undefined, name: string): string {

@@ -1,0 +1,35 @@
+import type { Machine } from "../machine/machine.ts";
+import type { Stop } from "../machine/results.ts";
+import type { Condition } from "./conditions.ts";
+
+/** How a run has ended, for one who did not start it. */
+export interface Ended {
+  /** Absent where it only let time pass, and the firmware was still busy. */
+  readonly stop: Stop | undefined;
+  /** Whether there was something to wait for. */
+  readonly hadGoal: boolean;
+}
+
+/** Follows all the runs that a script makes on a machine, by whichever method of the test kit. */
+export interface Overseer {
+  /** These end any run as failed. */
+  readonly failOn: readonly Condition[];
+  ended(run: Ended): void;
+  /** The core is about to go on. It may be moved to a later moment of the same run. */
+  resuming(): void;
+}
+
+const overseers = new WeakMap<Machine, Overseer>();
+
+export function overseerOf(machine: Machine): Overseer | undefined {
+  return overseers.get(machine);
+}
+
+export function withOverseer<Result>(machine: Machine, overseer: Overseer, work: () => Result): Result {
+  overseers.set(machine, overseer);
+  try {
+    return work();
+  } finally {
+    overseers.delete(machine);
+  }
+}

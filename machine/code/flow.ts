@@ -1,0 +1,63 @@
+// Where code leads, read from memory without running it.
+import { decode } from "../../cpu/decode/decode.ts";
+import { Instruction, Op, sizeOf } from "../../cpu/decode/instruction.ts";
+import { Reg } from "../../cpu/registers.ts";
+import type { Bus } from "../../memory/bus.ts";
+import { BusError } from "../../memory/device.ts";
+import type { Range } from "../../symbols/types.ts";
+
+const DIRECT_JUMPS = [Op.Branch, Op.BranchIf, Op.BranchIfZero, Op.BranchIfNonZero];
+const COMPUTED_JUMPS = [Op.BranchExchange, Op.MovePc, Op.AddPc, Op.TableBranch];
+/** More than a routine takes to light an LED and print a line. */
+const MAX_STRAIGHT_INSTRUCTIONS = 64;
+
+export function decodeAt(bus: Bus, address: number): Instruction | undefined {
+  try {
+    const first = bus.peek(address, 2);
+    const size = sizeOf(first);
+    const bits = size === 2 ? first : (first << 16) | bus.peek(address + 2, 2);
+    const instruction = new Instruction(address | 0, size, bits);
+    decode(instruction);
+    return instruction;
+  } catch (error) {
+    if (!(error instanceof BusError)) throw error;
+    return undefined;
+  }
+}
+
+/** Constants between the instructions are decoded too. */
+export function* instructionsIn(bus: Bus, ranges: readonly Range[]): Generator<Instruction> {
+  for (const { start, end } of ranges) {
+    for (
+      let at = decodeAt(bus, start);
+      at && at.address >>> 0 < end;
+      at = decodeAt(bus, (at.address >>> 0) + at.size)
+    ) {
+      yield at;
+    }
+  }
+}
+
+/** Where a branch that is not a call goes, if the instruction says. */
+export function targetOf({ op, imm }: Instruction): number | undefined {
+  return DIRECT_JUMPS.includes(op) ? imm >>> 0 : undefined;
+}
+
+/** A return, or a jump through a register or a table. */
+export function jumpsAnywhere({ op, rd, list }: Instruction): boolean {
+  const loadsPc = op === Op.LoadMultiple ? (list & (1 << Reg.PC)) !== 0 : op === Op.Load && rd === Reg.PC;
+  return loadsPc || COMPUTED_JUMPS.includes(op);
+}
+
+/** Whether the core comes from one address to another with no choice on the way, if every call returns. */
+export function leadsStraight(bus: Bus, from: number, to: number): boolean {
+  for (let address = from, steps = 0; steps < MAX_STRAIGHT_INSTRUCTIONS; steps++) {
+    if (address === to) return true;
+    const instruction = decodeAt(bus, address);
+    if (!instruction || jumpsAnywhere(instruction) || instruction.op === Op.It) return false;
+    const target = targetOf(instruction);
+    if (target !== undefined && instruction.op !== Op.Branch) return false;
+    address = target ?? address + instruction.size;
+  }
+  return false;
+}

@@ -1,0 +1,126 @@
+import { RangeMap } from "../base/search.ts";
+import { Bodies, type Body } from "./dwarf/bodies.ts";
+import { LineTable } from "./dwarf/line-table.ts";
+import { Sections } from "./dwarf/sections.ts";
+import { displayName } from "./names.ts";
+import type { Place } from "./place.ts";
+import { type ImageSymbol, inRanges, type SourceLine, type SymbolFile } from "./types.ts";
+
+/** Of several names for one address, the highest is shown: `Default_Handler`, not one of its weak aliases. */
+const BINDING_RANK: Readonly<Record<ImageSymbol["binding"], number>> = { weak: 0, local: 1, global: 2 };
+
+export class FirmwareSymbol implements ImageSymbol {
+  readonly linkerName: string;
+  readonly address: number;
+  readonly size: number;
+  readonly kind: ImageSymbol["kind"];
+  readonly binding: ImageSymbol["binding"];
+
+  constructor(
+    symbol: ImageSymbol,
+    readonly file: FileSymbols,
+  ) {
+    this.linkerName = symbol.name;
+    this.address = symbol.address;
+    this.size = symbol.size;
+    this.kind = symbol.kind;
+    this.binding = symbol.binding;
+  }
+
+  /** Demangled. */
+  get name(): string {
+    return displayName(this.linkerName);
+  }
+}
+
+/** What one file says about its code. Each index is built when it is first needed. */
+export class FileSymbols {
+  readonly name: string;
+  readonly symbols: readonly FirmwareSymbol[];
+  readonly sections: Sections;
+  private functions: RangeMap<FirmwareSymbol> | undefined = undefined;
+  private labels: RangeMap<FirmwareSymbol> | undefined = undefined;
+  private lineTable: LineTable | undefined = undefined;
+  private functionBodies: Bodies | undefined = undefined;
+
+  /** `loaded` is false for a file that gives only its names. */
+  constructor(
+    readonly source: SymbolFile,
+    readonly loaded: boolean,
+  ) {
+    this.name = source.name;
+    this.symbols = source.symbols.map((symbol) => new FirmwareSymbol(symbol, this));
+    this.sections = new Sections(source.debug ?? { extents: [] });
+  }
+
+  get lines(): LineTable {
+    this.lineTable ??= new LineTable(this.sections);
+    return this.lineTable;
+  }
+
+  get bodies(): Bodies {
+    this.functionBodies ??= new Bodies(this.sections);
+    return this.functionBodies;
+  }
+
+  /** Code outside any function goes by its label. */
+  functionAt(address: number): FirmwareSymbol | undefined {
+    this.functions ??= this.index("function");
+    this.labels ??= this.index("label");
+    return this.functions.at(address) ?? this.labels.at(address);
+  }
+
+  lineAt(address: number, opening: boolean = false): SourceLine | undefined {
+    const owner = this.functionAt(address);
+    return this.lines.at(address, owner?.kind === "function" ? owner.address : 0, opening);
+  }
+
+  /** The inlined calls at an address, innermost first, and then the function that holds them. */
+  framesAt(pc: number): Place[] {
+    const frames: Place[] = [];
+    let source = this.lineAt(pc);
+    for (let body = this.bodies.at(pc); body?.caller; body = body.caller) {
+      frames.push({ pc, function: this.nameOf(body), ...source });
+      const file = this.lines.fileName(body.call.lineProgram, body.call.file);
+      source = file === undefined ? undefined : { file, line: body.call.line };
+    }
+    const owner = this.functionAt(pc);
+    return [...frames, { pc, ...(owner && { function: owner.name }), ...source }];
+  }
+
+  nameOf(body: Body): string {
+    const { name, linkageName } = this.bodies.declarationOf(body);
+    return linkageName ? displayName(linkageName) : name;
+  }
+
+  /**
+   * An inlined copy runs if one of these is reached. GCC moves and shares a copy's instructions, but marks where it is
+   * entered, with a statement on the function's opening line. Clang has no marks, and disowns what it moves.
+   */
+  entriesOf(body: Body): number[] {
+    const { entry, ranges, marks } = body;
+    const rows = this.lines.rowsAt([...ranges, ...marks.map((start) => ({ start, end: start + 1 }))]);
+    if (entry === undefined) {
+      const owned = rows.filter(({ address, line }) => line > 0 && inRanges(ranges, address));
+      return [...new Set([ranges[0].start, ...owned.map(({ address }) => address)])];
+    }
+    const { line: opening } = this.bodies.declarationOf(body);
+    const duplicates = rows.filter(({ line, isStatement }) => isStatement && line === opening);
+    return [...new Set([entry, ...duplicates.map(({ address }) => address)])];
+  }
+
+  /** What the file puts at an address. */
+  byteAt(address: number): number | undefined {
+    const segment = this.source.segments.find((at) => at.address <= address && address < at.address + at.bytes.length);
+    return segment?.bytes[address - segment.address];
+  }
+
+  private index(kind: ImageSymbol["kind"]): RangeMap<FirmwareSymbol> {
+    const preferredLast = this.symbols
+      .filter((symbol) => symbol.kind === kind)
+      .sort((a, b) => BINDING_RANK[a.binding] - BINDING_RANK[b.binding] || b.linkerName.length - a.linkerName.length);
+    return new RangeMap(
+      preferredLast.map((value) => ({ start: value.address, end: value.address + value.size, value })),
+    );
+  }
+}
