@@ -5,6 +5,7 @@ import type { Report } from "../machine/results.ts";
 import { root } from "../toolchain/compile.ts";
 import { build, type ProgramName } from "./firmware.ts";
 import { compare, measure, type Timed } from "./measure.ts";
+import { programByStlink } from "./probe.ts";
 import { type FlashlineRun, flashline, qemu } from "./simulators.ts";
 
 /** One measured value against its target. */
@@ -85,6 +86,14 @@ async function campaign(): Promise<Figure[]> {
   ];
 }
 
+async function openocd(): Promise<Figure[]> {
+  const runs = [];
+  while (runs.length < 5) runs.push(await programByStlink(64 << 10));
+  const { wallSeconds, flashSeconds } = runs.toSorted((a, b) => a.wallSeconds - b.wallSeconds)[2];
+  const detail = `${wallSeconds.toFixed(2)} s against ${flashSeconds.toFixed(2)} s`;
+  return [atMost(1, "time / the flash's busy time", wallSeconds / flashSeconds, detail)];
+}
+
 function eachOf(names: readonly ProgramName[], run: (name: ProgramName) => Promise<Figure[]>): Case[] {
   return names.map((name) => ({ name, run: () => run(name) }));
 }
@@ -102,5 +111,6 @@ export const CASES: readonly Case[] = [
   { name: "tenfold-length", run: () => scaling("length-x1", "length-x10") },
   { name: "tenfold-code", run: () => scaling("code-x1", "code-x10") },
   { name: "start-up", run: () => wallTime("tiny", 0.3, 9) },
+  { name: "openocd", run: openocd },
   { name: "powercut", run: campaign },
 ];

@@ -17,10 +17,10 @@ import { Pace } from "./pace.ts";
 const READ_BYTES = 16 << 10;
 /** A core that was left halted is waiting for a debugger, and someone may have to type the command again. */
 const HALTED_LINGER_SECONDS = 60;
-/** From its first write, a client has had its chance to halt or reset the chip after such a pause, or after that long. */
-const [START_AFTER_PAUSE_MS, START_AT_LATEST_MS] = [50, 1000];
-/** A client's next request is waited for this long before the chip runs, unless that has stood still for too long. */
-const [REQUEST_GAP_MS, MAX_STANDSTILL_MS] = [2, 20];
+/** The first client has had its chance to halt or reset the chip when it has written nothing for this long. */
+const START_MS = 50;
+/** A client that has said nothing for this long is not in the middle of a command. */
+const REQUEST_GAP_MS = 2;
 
 interface FrontKind {
   readonly what: string;
@@ -75,6 +75,8 @@ export async function serveProbe(options: ProbeOptions): Promise<Stop> {
 class ProbeServer {
   private readonly probed: ProbedRun;
   private readonly pace: Pace;
+  /** When as much time has passed since the last slice as that slice took. */
+  private restUntil: number = 0;
 
   constructor(
     private readonly clients: Debuggers,
@@ -112,8 +114,9 @@ class ProbeServer {
     const { clock } = this.options.machine;
     const { waitMs } = this.pace;
     if (waitMs > 0) return this.clients.anyEvent(waitMs);
-    const { seconds } = clock;
+    const [{ seconds }, began] = [clock, performance.now()];
     await this.slice();
+    this.restUntil = 2 * performance.now() - began;
     if (clock.seconds === seconds) this.pace.restart();
   }
 
@@ -122,7 +125,7 @@ class ProbeServer {
     if (!stop) return undefined;
     const seconds = this.probed.leftHalted ? HALTED_LINGER_SECONDS : LINGER_SECONDS;
     log(`${stop.message} The run ends in ${seconds} s unless a client attaches; --keep-serving keeps it open.`);
-    if (!(await this.clients.linger(seconds))) return stop;
+    if (!(await this.clients.linger(seconds))) return this.options.signal.aborted ? undefined : stop;
     if (stop.reason === "limit") this.probed.suspend();
     return undefined;
   }
@@ -157,30 +160,26 @@ class ProbeServer {
   private async exchange(front: Front, socket: Socket): Promise<void> {
     const { clients, probed, pace } = this;
     const { session, signal, keepServing } = this.options;
-    let [came, heardAt, ranAt, busyAt] = new Array<number>(4).fill(performance.now());
+    let [heardAt, wroteAt, quietAt] = new Array<number>(3).fill(performance.now());
     pace.restart();
     while (!front.finished && !socket.destroyed && !signal.aborted) {
       const now = performance.now();
-      const { releases, writes, verdict } = probed;
+      const { releases, writes } = probed;
+      probed.started ||= writes > 0 && now - wroteAt >= START_MS;
       const hasRequest = socket.readableLength > 0 && !socket.writableNeedDrain;
-      if (writes === 0) came = now;
-      const hasPaused = !hasRequest && now - heardAt >= START_AFTER_PAUSE_MS;
-      probed.started ||= writes > 0 && (hasPaused || now - came >= START_AT_LATEST_MS);
-      const isOverdue = probed.started && now - ranAt >= MAX_STANDSTILL_MS;
-      if (hasRequest && !(isOverdue && pace.waitMs <= 0)) {
+      const isTalking = hasRequest || now - heardAt < REQUEST_GAP_MS;
+      // A chip that cannot keep up gets half the time while the client talks.
+      if (probed.started && pace.waitMs <= 0 && (!isTalking || now >= this.restUntil)) await this.keepTime();
+      else if (hasRequest) {
         front.receive(socket.read(Math.min(READ_BYTES, socket.readableLength)));
         await session.flush();
         heardAt = performance.now();
-        if (probed.releases !== releases || !probed.started) pace.restart();
-      } else if (!probed.started) await clients.anyEvent(START_AFTER_PAUSE_MS);
-      else if (!isOverdue && now - heardAt < REQUEST_GAP_MS) await clients.anyEvent(REQUEST_GAP_MS);
-      else {
-        await this.keepTime();
-        ranAt = performance.now();
-      }
+        if (probed.writes !== writes) wroteAt = heardAt;
+        if (probed.releases !== releases || (!probed.started && probed.writes !== writes)) pace.restart();
+      } else await clients.anyEvent(probed.started ? Math.max(pace.waitMs, REQUEST_GAP_MS) : START_MS);
       // A client that only polls would otherwise keep a finished run open for ever.
-      if (!verdict || probed.writes !== writes) busyAt = now;
-      if (!keepServing && now - busyAt >= 1000 * LINGER_SECONDS) return;
+      if (!probed.verdict || probed.writes !== writes) quietAt = performance.now();
+      if (!keepServing && now - quietAt >= 1000 * LINGER_SECONDS) return;
     }
   }
 }

@@ -72,9 +72,9 @@ export class ProbedRun {
     return this.machine.flash.options.rdpLevel !== 2;
   }
 
-  /** Whether time may jump ahead for a client that polls. */
-  get mayHurry(): boolean {
-    return this.started && (this.host.ready() || this.machine.core.registers.pc >= RAM_BASE);
+  /** Whether time may jump ahead for a client that polls. It may for code in SRAM, which is where a client's own runs. */
+  mayHurry(firmwareToo: boolean): boolean {
+    return this.started && (this.machine.core.registers.pc >= RAM_BASE || (firmwareToo && this.host.ready()));
   }
 
   /** The core is halted, and not by a BKPT of the firmware's. A flash loader ends in one too, in SRAM. */
@@ -133,6 +133,12 @@ export class ProbedRun {
   pass(seconds: number): void {
     this.beginSlice();
     this.endSlice(this.host.advance(seconds));
+  }
+
+  /** Carries out a reset or a halt that is due, and runs no instruction. */
+  settle(): void {
+    this.toolHadCore = this.halting.requested;
+    this.endSlice(this.host.advance(0));
   }
 
   beginSlice(): void {
@@ -195,7 +201,10 @@ export class ProbedRun {
     this.verdictPc = this.machine.core.registers.pc;
     if (stop.exitCode !== 0) this.failure ??= stop;
     this.run.close();
-    if (this.attached && this.halting.enabled) this.machine.core.system.debug.events.breakpoint();
+    if (this.attached && this.halting.enabled) {
+      this.machine.core.system.debug.events.breakpoint();
+      this.settle();
+    }
     if (this.attached || this.endless) this.host.log(stop.message);
   }
 

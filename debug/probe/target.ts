@@ -16,6 +16,8 @@ const RESET_BITS = 5;
 /** In simulated seconds. The first is longer than any instruction, and than the pulse of a reset. */
 const SETTLE = 25e-6;
 const LONGEST_POLL = 0.01;
+/** Firmware gets only enough to come to a near breakpoint, because OpenOCD also polls while a script sleeps. */
+const LONGEST_FIRMWARE_POLL = 0.5e-3;
 
 /**
  * The chip at the end of a probe's cable, for one client. A read never takes time unless the client is polling; then
@@ -81,7 +83,9 @@ export class Target {
     if (machine.flash.isBusyAt(this.reach(address))) this.finishOperation();
     const wasHalted = halting.halted;
     run.asTool(() => machine.bus.write(address, size, value, "debugger"));
-    run.changed(wasHalted && !halting.halted);
+    const resumed = wasHalted && !halting.halted;
+    if (resumed) this.pollSeconds = SETTLE;
+    run.changed(resumed);
     if (address === AIRCR && value >>> 16 === VECTKEY && value & RESET_BITS) {
       run.chipReset();
       this.settleReset();
@@ -105,11 +109,10 @@ export class Target {
     if (operation && isFlashRegister(address)) {
       if (operation === this.seenBusy) this.finishOperation();
       this.seenBusy = operation;
-    } else if (repeated && !this.halting.halted && this.run.mayHurry) {
-      this.run.pass(this.pollSeconds);
+    } else if (repeated && !this.halting.halted) {
+      if (this.run.mayHurry(this.pollSeconds < LONGEST_FIRMWARE_POLL)) this.run.pass(this.pollSeconds);
       this.pollSeconds = Math.min(2 * this.pollSeconds, LONGEST_POLL);
     }
-    if (!repeated) this.pollSeconds = SETTLE;
   }
 
   private finishOperation(): void {
@@ -131,14 +134,15 @@ export class Target {
   private settleHalt(): void {
     const { halting, machine } = this;
     const isDue = (): boolean => !halting.halted && (halting.requested || halting.stepping);
-    if (isDue()) this.run.pass(halting.requested ? 0 : SETTLE);
+    if (halting.requested) this.run.settle();
+    if (isDue()) this.run.pass(SETTLE);
     if (isDue() && machine.flash.operation) this.finishOperation();
     if (isDue()) this.run.pass(SETTLE);
   }
 
   /** Carries the reset out and takes its vector catch, but runs no instruction. */
   private settleReset(): void {
-    this.run.pass(0);
+    this.run.settle();
     if (this.halting.halted) this.run.pass(SETTLE);
     this.justReset = true;
   }
