@@ -12,8 +12,11 @@ export interface Condition {
   readonly text: string;
   /** A run that it ends is at an exact byte of output, and the bytes behind it stay in their transmitters. */
   readonly followsOutput?: boolean;
-  /** Calls `met` whenever the condition holds, at once if it does already. Returns what undoes that. */
-  watch(met: () => void): (() => void)[];
+  /**
+   * Calls `met` whenever the condition holds, at once if it does already. Returns what undoes that. With `stale`, memory
+   * is as an earlier firmware left it, and a word counts only once it has had another value.
+   */
+  watch(met: () => void, stale?: boolean): (() => void)[];
   /** Why what the user meant may have happened though `met` was never called. */
   doubt?(): string | undefined;
 }
@@ -96,7 +99,14 @@ function watchWord(machine: Machine, text: string): Watcher {
   const size = sizeOf(machine, place, value);
   const wanted = (value & sizeMask(size)) >>> 0;
   machine.read(address, size);
-  return { watch: (met) => machine.watchMemory(address, size, (found) => found === wanted && met()) };
+  const watch: Watcher["watch"] = (met, stale) => {
+    let counts = !stale;
+    return machine.watchMemory(address, size, (found) => {
+      if (found !== wanted) counts = true;
+      else if (counts) met();
+    });
+  };
+  return { watch };
 }
 
 /** The neighbours of a `bool` or an enum must not hide its value. */

@@ -86,8 +86,8 @@ export class Run {
     this.followCompany();
   }
 
-  /** Starts the limits and conditions afresh. */
-  restart(): void {
+  /** Starts the limits and conditions afresh. See `Condition.watch` for `stale`. */
+  restart(stale: boolean = false): void {
     this.close();
     this.ending = undefined;
     if (this.maxSeconds < Number.POSITIVE_INFINITY) this.timeLimit.afterSeconds(this.maxSeconds);
@@ -95,8 +95,10 @@ export class Run {
     if (this.maxCycles < Number.POSITIVE_INFINITY) this.cycleLimit.afterCycles(this.maxCycles);
     // Of conditions that come to hold together, the first to be watched wins, and that must not be a pass.
     this.removers = [
-      ...this.rule.failOn.flatMap((condition) => condition.watch(() => this.end({ reason: "fail-on", condition }))),
-      ...this.rule.until.flatMap((condition) => condition.watch(() => this.end({ reason: "until", condition }))),
+      ...this.rule.failOn.flatMap((condition) =>
+        condition.watch(() => this.end({ reason: "fail-on", condition }), stale),
+      ),
+      ...this.rule.until.flatMap((condition) => condition.watch(() => this.end({ reason: "until", condition }), stale)),
       this.machine.onExit((code) => this.end({ reason: "exit", code })),
     ];
   }

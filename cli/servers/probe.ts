@@ -17,7 +17,7 @@ import { Pace } from "./pace.ts";
 const READ_BYTES = 16 << 10;
 /** A core that was left halted is waiting for a debugger, and someone may have to type the command again. */
 const HALTED_LINGER_SECONDS = 60;
-/** The first client has had its chance to halt or reset the chip when it has written nothing for this long. */
+/** The first client has had its chance to halt or reset the chip when it has only polled for this long. */
 const START_MS = 50;
 /** A client that has said nothing for this long is not in the middle of a command. */
 const REQUEST_GAP_MS = 2;
@@ -160,12 +160,12 @@ class ProbeServer {
   private async exchange(front: Front, socket: Socket): Promise<void> {
     const { clients, probed, pace } = this;
     const { session, signal, keepServing } = this.options;
-    let [heardAt, wroteAt, quietAt] = new Array<number>(3).fill(performance.now());
+    let [heardAt, actedAt, quietAt] = new Array<number>(3).fill(performance.now());
     pace.restart();
     while (!front.finished && !socket.destroyed && !signal.aborted) {
       const now = performance.now();
-      const { releases, writes } = probed;
-      probed.started ||= writes > 0 && now - wroteAt >= START_MS;
+      const { releases, deeds } = probed;
+      probed.started ||= deeds > 0 && now - actedAt >= START_MS;
       const hasRequest = socket.readableLength > 0 && !socket.writableNeedDrain;
       const isTalking = hasRequest || now - heardAt < REQUEST_GAP_MS;
       // A chip that cannot keep up gets half the time while the client talks.
@@ -174,11 +174,11 @@ class ProbeServer {
         front.receive(socket.read(Math.min(READ_BYTES, socket.readableLength)));
         await session.flush();
         heardAt = performance.now();
-        if (probed.writes !== writes) wroteAt = heardAt;
-        if (probed.releases !== releases || (!probed.started && probed.writes !== writes)) pace.restart();
+        if (probed.deeds !== deeds) actedAt = heardAt;
+        if (probed.releases !== releases || (!probed.started && probed.deeds !== deeds)) pace.restart();
       } else await clients.anyEvent(probed.started ? Math.max(pace.waitMs, REQUEST_GAP_MS) : START_MS);
       // A client that only polls would otherwise keep a finished run open for ever.
-      if (!probed.verdict || probed.writes !== writes) quietAt = performance.now();
+      if (!probed.verdict || probed.deeds !== deeds) quietAt = performance.now();
       if (!keepServing && now - quietAt >= 1000 * LINGER_SECONDS) return;
     }
   }

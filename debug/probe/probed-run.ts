@@ -36,9 +36,9 @@ export class ProbedRun {
   attached: boolean = false;
   /** How the present start has ended. The client is served until it leaves. */
   verdict: Stop | undefined = undefined;
-  /** Rise when the probe sets the core going, and with each of its writes. */
+  /** Rise when the probe sets the core going, and with each access that is no mere poll. */
   releases: number = 0;
-  writes: number = 0;
+  deeds: number = 0;
 
   private readonly halting: Halting;
   private readonly tool: ToolMistakes;
@@ -118,7 +118,7 @@ export class ProbedRun {
 
   /** The probe has written something. A core that it sends on from somewhere else is running another program. */
   changed(resumed: boolean): void {
-    this.writes++;
+    this.deeds++;
     if (!resumed) return;
     this.release();
     if (this.verdict && this.machine.core.registers.pc !== this.verdictPc) this.suspend();
@@ -138,7 +138,10 @@ export class ProbedRun {
   /** Carries out a reset or a halt that is due, and runs no instruction. */
   settle(): void {
     this.toolHadCore = this.halting.requested;
-    this.endSlice(this.host.advance(0));
+    const stop = this.host.advance(0);
+    this.endSlice(stop);
+    // A condition that held already has come first.
+    if (stop && !this.verdict) this.host.advance(0);
   }
 
   beginSlice(): void {
@@ -192,7 +195,7 @@ export class ProbedRun {
   private resumeJudging(): void {
     if (!this.suspended) return;
     this.suspended = false;
-    this.run.restart();
+    this.run.restart(true);
   }
 
   /** The halt is how a GDB behind OpenOCD hears that the run is over. */

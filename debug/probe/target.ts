@@ -5,6 +5,7 @@ import type { Halting } from "../../cpu/system/debug/halting.ts";
 import { REGISTERS_BASE, REGISTERS_BYTES } from "../../flash/registers.ts";
 import type { Machine } from "../../machine/machine.ts";
 import { BusError } from "../../memory/device.ts";
+import { RAM_BASE } from "../../memory/ram.ts";
 import type { ProbedRun } from "./probed-run.ts";
 
 export const AIRCR = 0xe000ed0c;
@@ -73,6 +74,7 @@ export class Target {
     this.justReset = false;
     this.letPollerWait(address);
     const resolved = this.reach(address);
+    if (resolved < RAM_BASE) this.run.deeds++;
     if (!isFlashRegister(resolved) && flash.isBusyAt(resolved)) this.finishOperation();
     return this.run.asTool(() => bus.read(address, size, "debugger"));
   }
