@@ -7,6 +7,9 @@ export const enum Counter {
   FetchStalls,
   DataStalls,
   BusyStalls,
+  /** Waits for the bus matrix and the APB bridges. */
+  Sram2Stalls,
+  PeripheralStalls,
   /** These four are counted at the address that was fetched, the others at the instruction. */
   FetchCacheHits,
   FetchPrefetchHits,
@@ -17,7 +20,7 @@ export const enum Counter {
   DataMisses,
 }
 
-export const COUNTERS_PER_SITE = 12;
+export const COUNTERS_PER_SITE = 14;
 
 /** Running totals for the DWT. They lie before the first site, and count whether or not the profile does. */
 export const enum Tally {

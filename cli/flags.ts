@@ -15,6 +15,7 @@ const REPEATS = "(repeats)";
 export interface Flags extends MachineOptions, RunOptions {
   pin?: string[];
   stub?: string[];
+  rule?: string[];
   symbols?: string[];
   state?: string;
 }
@@ -59,6 +60,7 @@ const sharedOptions = (): Record<string, Option[]> => ({
     repeated("--symbols <file>", "names and lines from an ELF that is not loaded, such as the update's"),
     new Option("--measure <function>", "count only while this function, with its callees, runs"),
     wholeNumberOption("--seed <number>", "for SRAM at power-on, the RNG and torn flash (default: 1)", 0, 2 ** 32 - 1),
+    repeated("--rule <name=on|off>", "turn a timing rule, as timing-probe advises"),
     choice("--engine", ["auto", "interpreter"], "auto is faster, with equal results (default: auto)"),
   ],
 });

@@ -9,6 +9,7 @@ import { inspectCommand } from "./commands/inspect.ts";
 import { powercutCommand } from "./commands/powercut.ts";
 import { runCommand } from "./commands/run.ts";
 import { sweepCommand } from "./commands/sweep.ts";
+import { timingProbeCommand } from "./commands/timing-probe.ts";
 import { BAD_INPUT, INTERNAL_ERROR } from "./exit-code.ts";
 import { Interruption, ignoreClosedPipes } from "./interruption.ts";
 
@@ -31,7 +32,7 @@ async function main(args: string[]): Promise<void> {
   const run = runCommand();
   const repeaters = [sweepCommand(), powercutCommand()];
   for (const command of repeaters) refuseFlagsOf(run, command);
-  for (const command of [run, ...repeaters, inspectCommand()]) {
+  for (const command of [run, ...repeaters, inspectCommand(), timingProbeCommand()]) {
     tellOfOverriddenFlags(command);
     program.addCommand(command.copyInheritedSettings(program));
   }

@@ -37,7 +37,7 @@ export function readSetup(
   else checkOutputs(outputs, state ? [...inputs, state.name] : inputs);
   const board = { part, vdd, vpp, hse, lsi, flashTiming, boot, pins, stubs, images, symbols, state };
   return {
-    board: { ...board, latency, prefetch, icache, dcache, engine, measure, seed },
+    board: { ...board, latency, prefetch, icache, dcache, rules: flags.rule, engine, measure, seed },
     run: { until, failOn, maxTime, maxCycles, strict },
   };
 }

@@ -14,7 +14,7 @@ import { Executor } from "./execute/executor.ts";
 import { Watchpoints } from "./execute/watchpoints.ts";
 import { Pipeline } from "./pipeline/pipeline.ts";
 import { Timekeeper } from "./pipeline/timekeeper.ts";
-import { Reg, Registers } from "./registers.ts";
+import { isContinuation, Reg, Registers } from "./registers.ts";
 import type { CoreHooks } from "./system/debug/hooks.ts";
 import type { CoreConfig, CoreHost } from "./system/host.ts";
 import { System } from "./system/system.ts";
@@ -89,7 +89,7 @@ export class Core {
     this.interpreter.onSpin = () => this.skipper.suspect();
     if (engine === "auto" && heap.memory) {
       const hotness = tuning?.hotness ?? HOTNESS;
-      const translator = new Translator(this.parts, heap.memory, heap, bus.ram, this.watchpoints, hotness);
+      const translator = new Translator(this.parts, heap.memory, heap, bus, this.watchpoints, hotness);
       this.interpreter.accelerate = (instruction) => translator.enter(instruction);
     }
     bus.onRemapped = () => store.dropAliased();
@@ -133,6 +133,7 @@ export class Core {
     port.endStores();
     time.flush();
     time.charge();
+    if (r[Reg.PC] !== (address & ~1) && isContinuation(r[Reg.ITSTATE])) r[Reg.ITSTATE] = 0;
     r[Reg.PC] = address & ~1;
   }
 
@@ -218,6 +219,8 @@ export class Core {
     pipeline.tallies = system.countsEvents;
     port.refresh(false);
     clock.acknowledge();
+    // An interrupt may have come during the stall, and can suspend an LDM or STM that goes on now.
+    if (position.underWay) clock.alert();
     if (port.progress.pendedAt > clock.cycles) this.lookUpWithin(port.progress.pendedAt - clock.cycles);
     return undefined;
   }

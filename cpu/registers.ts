@@ -18,6 +18,7 @@ export const enum Reg {
   V,
   /** 0 or 1. */
   Q,
+  /** Or ICI: see `isContinuation`. */
   ITSTATE,
   /** EPSR.T, 0 or 1. */
   T,
@@ -25,6 +26,11 @@ export const enum Reg {
   Zero,
   /** Takes a result that an encoding throws away. */
   Discard,
+}
+
+/** With no mask bits, ITSTATE's top four name the register with which a suspended LDM or STM goes on (ARMv7-M B1.4.2). */
+export function isContinuation(itstate: number): boolean {
+  return itstate !== 0 && (itstate & 0xf) === 0;
 }
 
 /** The registers that instructions work on, in the form that is quickest to update. */
@@ -64,7 +70,6 @@ export class Registers {
   set epsr(value: number) {
     const it = ((value >>> 25) & 3) | (((value >>> 10) & 0x3f) << 2);
     this.r[Reg.T] = (value >>> 24) & 1;
-    // With no mask bits the field is ICI, and an interrupted LDM or STM starts again.
-    this.r[Reg.ITSTATE] = it & 0xf ? it : 0;
+    this.r[Reg.ITSTATE] = it;
   }
 }

@@ -23,7 +23,8 @@ export interface SystemPort {
   /** CCR.UNALIGN_TRP and CCR.DIV_0_TRP */
   readonly trapsUnaligned: boolean;
   readonly trapsDivideByZero: boolean;
-  /** ACTLR.DISFOLD and ACTLR.DISDEFWBUF */
+  /** ACTLR.DISMCYCINT, DISFOLD and DISDEFWBUF */
+  readonly multiCycleInterruptsDisabled: boolean;
   readonly foldingDisabled: boolean;
   readonly writeBufferDisabled: boolean;
   /** Whether one of the DWT's event counters is on, so that the pipeline must keep its tallies. */
@@ -82,8 +83,8 @@ export interface ExceptionTiming {
   enterException(tailChained: boolean): void;
   /** The handler is known, and its first fetch may have to wait for the frame to be stacked. */
   fetchAfterStacking(handler: number): void;
-  /** Unstacks a frame. */
-  leaveException(returnAddress: number): void;
+  /** Unstacks the frame at an address. */
+  leaveException(returnAddress: number, frame: number): void;
   /** Reads a vector through the instruction side, which may stall. Throws `BusError`. */
   fetchVector(address: number): number;
   tally(tally: Tally): number;

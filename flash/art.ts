@@ -1,10 +1,10 @@
 import { readBytes, type Size } from "../base/bytes.ts";
 import { hex } from "../base/format.ts";
+import type { TimingRules } from "../base/timing-rules.ts";
 import { BLOCKED, type CodeMemory, DataOutcome, DataSide, FetchOutcome } from "../memory/code-memory.ts";
 import type { ChipContext } from "../memory/device.ts";
 import type { Heap } from "../memory/heap.ts";
 import { type CacheTags, LINE_BYTES, LINE_SHIFT, LineCache } from "../memory/line-cache.ts";
-import { ART_RULES } from "./art-rules.ts";
 import { contains, OTP } from "./geometry.ts";
 import { addressOfCell, CELL_BYTES, FLASH_BASE, INFORMATION_BASE, INFORMATION_OFFSET } from "./layout.ts";
 import { StaleLines } from "./stale-lines.ts";
@@ -19,6 +19,7 @@ export interface ArtSettings {
 
 const NO_LINE = -1;
 const INSTRUCTION_LINES = 64;
+const SETS_IF_EIGHT_WAY = INSTRUCTION_LINES / 8;
 const DATA_LINES = 8;
 /** System memory, OTP and the identity words. */
 const INFORMATION_BYTES = 0x7a30;
@@ -32,6 +33,7 @@ export class Art implements CodeMemory {
   readonly instructionCache: LineCache;
   readonly dataCache: LineCache;
   readonly dataSide: Int32Array;
+  readonly awaitsCondition: boolean;
   instructionTags: CacheTags;
   onCodeChanged: (offset: number, length: number) => void = () => {};
 
@@ -56,12 +58,15 @@ export class Art implements CodeMemory {
     private readonly context: ChipContext,
     heap: Heap,
     private readonly mainBytes: number,
+    private readonly rules: TimingRules,
   ) {
     const { state } = context;
+    const sets = rules["eight-way-cache"] ? SETS_IF_EIGHT_WAY : 1;
+    this.awaitsCondition = rules["await-condition"];
     this.cells = heap.bytes(CELL_BYTES);
     // Registered before the caches, so that lines which are stale on either side of a restore are announced.
     state.add({ save: () => undefined, restore: () => this.announceStaleCode() });
-    this.instructionCache = new LineCache(heap, state, INSTRUCTION_LINES, (CELL_BYTES >> LINE_SHIFT) + 1);
+    this.instructionCache = new LineCache(heap, state, INSTRUCTION_LINES, (CELL_BYTES >> LINE_SHIFT) + 1, sets);
     this.dataCache = new LineCache(heap, state, DATA_LINES, CELL_BYTES >> LINE_SHIFT);
     this.instructionTags = this.instructionCache;
     this.staleCode = new StaleLines(state, this.instructionCache, this.cells);
@@ -155,7 +160,7 @@ export class Art implements CodeMemory {
     return addressOfCell(offset);
   }
 
-  fetch(offset: number, time: number): number {
+  fetch(offset: number, time: number, readFrom: number = time): number {
     const line = offset >> LINE_SHIFT;
     let delivered = time + 1;
     this.wastedPrefetch = false;
@@ -171,16 +176,19 @@ export class Art implements CodeMemory {
       const late = this.prefetchReady > delivered;
       if (late) delivered = this.prefetchReady;
       if (this.prefetchReady > this.idleAt) this.idleAt = this.prefetchReady;
-      if (this.icache && (late || ART_RULES.cachesTimelyPrefetch)) this.instructionTags.fill(line, time);
+      if (this.icache && (late || this.rules["cache-timely-prefetch"])) this.instructionTags.fill(line, time);
     } else {
       if (this.busy) return BLOCKED;
       this.fetchOutcome = FetchOutcome.Miss;
-      this.abandonPrefetch(time);
-      delivered = this.readCells(time);
+      const start = this.latency === 0 ? time : Math.max(time, readFrom);
+      this.abandonPrefetch(start);
+      delivered = this.readCells(start);
       if (this.icache) this.instructionTags.fill(line, time);
     }
     this.currentLine = line;
-    if (this.prefetch && !this.busy) this.startPrefetch(line + 1, delivered);
+    if (this.prefetch && !this.busy) {
+      this.startPrefetch(line + 1, delivered === time + 1 && this.rules["early-prefetch"] ? time : delivered);
+    }
     return delivered;
   }
 
@@ -227,7 +235,8 @@ export class Art implements CodeMemory {
 
   timeDataMiss(time: number): number {
     // D-Code wins: a prefetch that has not started yet goes after the data read.
-    const overtakes = this.prefetchLine !== NO_LINE && this.prefetchStart() >= Math.max(time, this.idleAt);
+    const yieldsUntil = this.rules["data-aborts-prefetch"] ? this.prefetchReady - 1 : this.prefetchStart();
+    const overtakes = this.prefetchLine !== NO_LINE && yieldsUntil >= Math.max(time, this.idleAt);
     if (this.prefetchLine !== NO_LINE && !overtakes) this.idleAt = Math.max(this.idleAt, this.prefetchReady);
     const delivered = this.readCells(time);
     if (overtakes) this.prefetchReady = Math.max(this.prefetchReady, delivered + this.latency + 1);
@@ -266,7 +275,7 @@ export class Art implements CodeMemory {
 
   private startPrefetch(line: number, time: number): void {
     if (line === this.prefetchLine) return;
-    if (this.icache && ART_RULES.skipsPrefetchOfCachedLine && this.instructionTags.holds(line)) return;
+    if (this.icache && !this.rules["prefetch-cached-line"] && this.instructionTags.holds(line)) return;
     this.abandonPrefetch(time);
     this.prefetchLine = line;
     this.prefetchReady = Math.max(time, this.idleAt) + this.latency + 1;
@@ -278,7 +287,7 @@ export class Art implements CodeMemory {
     this.prefetchLine = NO_LINE;
     if (this.prefetchStart() >= time) return;
     this.wastedPrefetch = true;
-    if (!ART_RULES.branchAbortsPrefetch && this.prefetchReady > this.idleAt) this.idleAt = this.prefetchReady;
+    if (!this.rules["branch-aborts-prefetch"] && this.prefetchReady > this.idleAt) this.idleAt = this.prefetchReady;
   }
 
   private prefetchStart(): number {

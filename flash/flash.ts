@@ -1,5 +1,6 @@
 import { hex } from "../base/format.ts";
 import { InputError } from "../base/input-error.ts";
+import { DEFAULT_RULES, type TimingRules } from "../base/timing-rules.ts";
 import type { Bus } from "../memory/bus.ts";
 import type { ChipContext, InterruptLine } from "../memory/device.ts";
 import type { Heap } from "../memory/heap.ts";
@@ -44,6 +45,7 @@ export interface FlashConfig {
   readonly supply: Supply;
   readonly timing: FlashTiming;
   readonly overrides: Partial<ArtSettings>;
+  readonly rules?: TimingRules;
   /** For what a reset tears, and for injected faults. */
   readonly seed: number;
 }
@@ -74,7 +76,7 @@ export class Flash {
   private readonly windows: Readonly<Record<string, Area>>;
   private readonly seed: number;
 
-  constructor({ context: chip, heap, mainBytes, irq, supply, timing, overrides, seed }: FlashConfig) {
+  constructor({ context: chip, heap, mainBytes, irq, supply, timing, overrides, rules, seed }: FlashConfig) {
     const diagnostics = new ToolAwareDiagnostics(chip.diagnostics);
     const context = { clock: chip.clock, state: chip.state, diagnostics };
     this.seed = seed;
@@ -87,7 +89,7 @@ export class Flash {
       identity: IDENTITY,
       "option bytes": OPTION_BYTES,
     };
-    this.art = new Art(chip, heap, mainBytes);
+    this.art = new Art(chip, heap, mainBytes, rules ?? DEFAULT_RULES);
 
     const { art, sectors } = this;
     const cells = new Cells(context.state, art, sectors.length);

@@ -46,7 +46,7 @@ const BOARD_OPTIONS: readonly (keyof BoardOptions)[] = [
     "flashTiming",
     "boot",
   ] as const),
-  ...(["latency", "prefetch", "icache", "dcache", "engine", "measure", "seed"] as const),
+  ...(["latency", "prefetch", "icache", "dcache", "rules", "engine", "measure", "seed"] as const),
 ];
 
 /** Gives a machine that is powered on and stands before its first instruction. */

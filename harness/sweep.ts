@@ -1,42 +1,94 @@
+import { parseRules, RULE_NAMES, TIMING_RULES, timingOf } from "../base/timing-rules.ts";
 import type { ArtSettings } from "../flash/art.ts";
-import { allowsPrefetch, highestHclk } from "../flash/latency.ts";
 import { resolveOptions } from "../machine/options.ts";
-import type { Report } from "../machine/results.ts";
-import { Run, type RunOptions } from "./run.ts";
-import { type BoardOptions, buildMachine } from "./setup.ts";
+import type { RunOptions } from "./run.ts";
+import type { BoardOptions } from "./setup.ts";
+import { tryAlternatives } from "./sweep/alternatives.ts";
+import { bestForEachClock, secondsAtMaxHclk, waitsForTime } from "./sweep/clocks.ts";
+import { type SweepRow, sweepRow, type Trials } from "./sweep/row.ts";
+import { type Cost, inReach, type Standing, standingOf } from "./sweep/standing.ts";
 
-/** One setting of the flash interface, and the run's report without its longest lists. */
-export interface SweepRow
-  extends ArtSettings,
-    Omit<Report, "schema" | "part" | "settings" | "flash" | "flashLines" | "sourceLines"> {
-  /** Whether PM0059 Table 3 and the prefetch rule allow the setting, at VDD and the firmware's highest HCLK. */
-  legal: boolean;
-  /** The highest HCLK that this latency allows at VDD, in Hz. */
-  maxHclk: number;
-  flash: Pick<Report["flash"], "programs" | "erases">;
+export type { SweepRow };
+
+/** The fastest row at one clock. Those that could finish soonest also have the fields of a standing, in seconds. */
+export interface ClockChoice extends Partial<Standing> {
+  row: number;
+  hclk: number;
+  seconds: number;
 }
 
 export interface Sweep {
   schema: 1;
+  /** Rises whenever a release changes cycle counts. */
+  model: number;
+  /** The timing rules that were turned from their defaults, if any were. */
+  rules?: string[];
   part: string;
   vdd: number;
   /** What the firmware takes with no wait states: the reference for slowdowns. */
   zeroWaitCycles: number;
   /** The index of the legal row with the fewest cycles, among those whose run finished. Absent if there is none. */
   best?: number;
+  /** The best row, and then the legal rows of its latency that could beat it, by their cycles. */
+  leaders: Standing[];
+  /** Each clock that a latency allows at VDD, the one that finishes soonest first. */
+  clocks: ClockChoice[];
+  /** The firmware polls or sleeps, and `clocks` takes that time for work. */
+  waits: boolean;
   rows: SweepRow[];
 }
 
+const CYCLES: Cost = ({ cycles }) => cycles;
+
 /** Runs the firmware under every setting of latency, prefetch and the two caches that `board` does not fix. */
 export function sweep(board: BoardOptions, run: RunOptions = {}): Sweep {
-  return collectSweep(
-    board,
-    planSweep(board).map((settings) => sweepRow(board, run, settings)),
-  );
+  const trials = sweepTrials(board);
+  let step = trials.next();
+  while (!step.done) step = trials.next(step.value.map((trial) => sweepRow(board, run, trial)));
+  return step.value;
 }
 
-/** The runs to make. With the latency fixed, the first is only the zero-wait reference. */
-export function planSweep({ latency, prefetch, icache, dcache }: BoardOptions): ArtSettings[] {
+export function* sweepTrials(board: BoardOptions): Trials<Sweep> {
+  const { part, vdd, rules } = resolveOptions(board);
+  const runs = yield settingsToRun(board).map((settings) => ({ settings }));
+  const rows = runs.slice(board.latency ? 1 : 0);
+  // A run that was cut short has fewer cycles for the wrong reason. Firmware may always exit with a result of its own.
+  const anyPassed = rows.some(({ stop }) => stop.exitCode === 0);
+  const finished = rows.filter(({ stop }) => (anyPassed ? stop.exitCode === 0 : stop.reason === "exit"));
+  const legal = inReach(
+    finished.filter((row) => row.legal),
+    CYCLES,
+  );
+  const leaders = legal.filter(({ latency }) => latency === legal[0].latency);
+  const clocks = bestForEachClock(finished, vdd).sort((a, b) => secondsAtMaxHclk(a) - secondsAtMaxHclk(b));
+  const soonest = inReach(clocks, secondsAtMaxHclk);
+
+  const given = parseRules(board.rules ?? []);
+  const open = RULE_NAMES.filter((name) => TIMING_RULES[name].open && !(name in given));
+  const variants = yield* tryAlternatives([...new Set([...leaders, ...soonest])], open);
+  const standing = (row: SweepRow, first: SweepRow, cost: Cost): Standing =>
+    standingOf(rows.indexOf(row), variants.get(row) ?? [], variants.get(first) ?? [], cost);
+  return {
+    schema: 1,
+    ...timingOf(rules),
+    part: part.name,
+    vdd,
+    zeroWaitCycles: runs[0].cycles,
+    best: leaders[0] && rows.indexOf(leaders[0]),
+    leaders: leaders.map((row) => standing(row, leaders[0], CYCLES)),
+    clocks: clocks.map((row) => ({
+      row: rows.indexOf(row),
+      hclk: row.maxHclk,
+      seconds: secondsAtMaxHclk(row),
+      ...(soonest.includes(row) && standing(row, soonest[0], secondsAtMaxHclk)),
+    })),
+    waits: waitsForTime(finished),
+    rows,
+  };
+}
+
+/** With the latency fixed, the first is only the zero-wait reference. */
+function settingsToRun({ latency, prefetch, icache, dcache }: BoardOptions): ArtSettings[] {
   const either = (fixed: boolean | undefined): boolean[] => (fixed === undefined ? [false, true] : [fixed]);
   const plan = (latency === undefined ? [0, 1, 2, 3, 4, 5, 6, 7] : [latency]).flatMap((latency) =>
     either(prefetch).flatMap((prefetch) =>
@@ -44,28 +96,6 @@ export function planSweep({ latency, prefetch, icache, dcache }: BoardOptions): 
     ),
   );
   return latency ? [{ ...plan[0], latency: 0 }, ...plan] : plan;
-}
-
-export function sweepRow(board: BoardOptions, run: RunOptions, settings: ArtSettings): SweepRow {
-  const machine = buildMachine({ ...board, ...settings });
-  const { vdd } = machine.settings;
-  const report = machine.report(new Run(machine, run).finish());
-  const { schema, part, settings: _, flash, flashLines, sourceLines, ...figures } = report;
-  const maxHclk = highestHclk(settings.latency, vdd);
-  const legal = report.highestHclk <= maxHclk && (!settings.prefetch || allowsPrefetch(vdd));
-  return { ...settings, legal, maxHclk, ...figures, flash: { programs: flash.programs, erases: flash.erases } };
-}
-
-/** `runs` are the results of `planSweep`, in its order. */
-export function collectSweep(board: BoardOptions, runs: readonly SweepRow[]): Sweep {
-  const { part, vdd } = resolveOptions(board);
-  const rows = runs.slice(board.latency ? 1 : 0);
-  // A run that was cut short has fewer cycles for the wrong reason. Firmware may always exit with a result of its own.
-  const anyPassed = rows.some(({ stop }) => stop.exitCode === 0);
-  const [best] = rows
-    .filter(({ legal, stop }) => legal && (anyPassed ? stop.exitCode === 0 : stop.reason === "exit"))
-    .sort((a, b) => a.cycles - b.cycles);
-  return { schema: 1, part: part.name, vdd, zeroWaitCycles: runs[0].cycles, best: best && rows.indexOf(best), rows };
 }
 
 /** The rows that fail a sweep. An illegal row counts only if there is no other kind. */

@@ -6,6 +6,7 @@ import { Core } from "../cpu/core.ts";
 import type { CoreConfig, CoreHost } from "../cpu/system/host.ts";
 import { Flash } from "../flash/flash.ts";
 import { contains, SYSTEM_MEMORY } from "../flash/geometry.ts";
+import { BusMatrix } from "../memory/bus-matrix.ts";
 import { BusError, type ChipContext, type InterruptLine } from "../memory/device.ts";
 import { Heap } from "../memory/heap.ts";
 import { MissingMemory } from "../memory/missing-memory.ts";
@@ -60,12 +61,12 @@ export class Chip {
 
   constructor(settings: Settings, symbols: SymbolTable) {
     const { state, clock } = this;
-    const { part, vdd, vpp, seed } = settings;
+    const { part, vdd, vpp, seed, rules } = settings;
     const heap = new Heap();
     this.diagnostics = new DiagnosticLog(state, symbols, () => this.core?.registers.pc ?? 0);
     this.context = { clock, state, diagnostics: this.diagnostics };
     this.supply = state.fields({ vdd, vpp });
-    this.bus = new ObservedBus(state, new Ram(heap, state, part.sramBytes));
+    this.bus = new ObservedBus(state, new Ram(heap, state, part.sramBytes), new BusMatrix(rules));
     this.counters = new Counters(state);
     const { context, supply, bus, counters } = this;
     const missingSram = new MissingMemory(this.diagnostics, "SRAM", RAM_BASE, part.sramBytes);
@@ -74,7 +75,7 @@ export class Chip {
     // The core is built on the flash interface, so the interrupt line between them is joined afterwards.
     const irq: InterruptLine = { set: (level) => line.set(level), canInterrupt: () => line.canInterrupt() };
     const { flashTiming: timing, overrides, engine, tuning } = settings;
-    this.flash = new Flash({ context, heap, mainBytes: part.flashBytes, irq, supply, timing, overrides, seed });
+    this.flash = new Flash({ context, heap, mainBytes: part.flashBytes, irq, supply, timing, overrides, rules, seed });
     this.flash.attach(bus);
     const [code, config, host] = [this.flash.art, CORTEX_M3_R2P0, this.coreHost()];
     this.core = new Core({ context, heap, bus, code, counters, config, host, engine, tuning });

@@ -3,6 +3,7 @@ import type { Clock } from "../base/clock.ts";
 import { hex } from "../base/format.ts";
 import { InputError } from "../base/input-error.ts";
 import type { SavedState, StateStore } from "../base/state.ts";
+import { timingOf } from "../base/timing-rules.ts";
 import type { Core } from "../cpu/core.ts";
 import type { Flash, FlashContents } from "../flash/flash.ts";
 import { contains } from "../flash/geometry.ts";
@@ -205,9 +206,10 @@ export class Machine {
   report(stop: Stop): Report {
     const { chip, settings } = this;
     const profile = buildProfile(chip.counters, this.symbols, settings.part.flashBytes);
-    const { instructions, cycles, fetch, data, stalls, ...breakdown } = profile;
+    const { instructions, cycles, fetch, data, stalls, busStalls, ...breakdown } = profile;
     return {
       schema: 1,
+      ...timingOf(settings.rules),
       stop,
       part: settings.part.name,
       instructions,
@@ -219,6 +221,7 @@ export class Machine {
       fetch,
       data,
       stalls,
+      busStalls,
       flash: this.flashLog.figures,
       ...breakdown,
       diagnostics: [...this.diagnostics.list(), ...this.measurementNote(stop)],

@@ -1,5 +1,6 @@
 import { InputError } from "../base/input-error.ts";
 import { parseFrequency, parseVoltage, parseWord, type Quantity } from "../base/quantity.ts";
+import { DEFAULT_RULES, parseRules, type TimingRules } from "../base/timing-rules.ts";
 import type { CoreTuning } from "../cpu/core.ts";
 import type { ArtSettings } from "../flash/art.ts";
 import type { FlashTiming } from "../flash/parallelism.ts";
@@ -29,6 +30,8 @@ export interface MachineOptions {
   prefetch?: boolean;
   icache?: boolean;
   dcache?: boolean;
+  /** Timing rules to turn the other way, as `flashline timing-probe` names them: `eight-way-cache=on`. */
+  rules?: string[];
   /** Both give the same report. Default auto. */
   engine?: "auto" | "interpreter";
   /** Counts the report's figures only while this function, with its callees, runs. */
@@ -48,6 +51,7 @@ export interface Settings {
   readonly boot: BootSource;
   /** Holds only what is overridden. */
   readonly overrides: Partial<ArtSettings>;
+  readonly rules: TimingRules;
   readonly engine: "auto" | "interpreter";
   readonly measure: string | undefined;
   readonly seed: number;
@@ -75,6 +79,7 @@ export function resolveOptions(options: MachineOptions): Settings {
     flashTiming: oneOf("flash timing", options.flashTiming ?? "typical", ["typical", "max"]),
     boot: bootSource(options.boot ?? "flash"),
     overrides: Object.fromEntries(overrides.filter(([, value]) => value !== undefined)),
+    rules: { ...DEFAULT_RULES, ...parseRules(options.rules ?? []) },
     engine: oneOf("engine", options.engine ?? "auto", ["auto", "interpreter"]),
     measure: options.measure,
     seed: parseWord(options.seed ?? DEFAULT_SEED, "seed"),

@@ -42,6 +42,8 @@ export interface StallFigures {
   fetch: number;
   data: number;
   busy: number;
+  /** Waits for the bus matrix and the APB bridges. No `stallCycles` includes them. */
+  bus: number;
 }
 
 export interface Figures {
@@ -50,6 +52,8 @@ export interface Figures {
   fetch: FetchFigures;
   data: DataFigures;
   stalls: StallFigures;
+  /** `stalls.bus`, by what was waited for. */
+  busStalls: { sram2: number; peripherals: number };
 }
 
 /** Self figures: over all functions they sum to the totals. */
@@ -97,6 +101,10 @@ export interface FlashFigures {
 
 export interface Report extends Figures {
   schema: 1;
+  /** Rises whenever a release changes cycle counts. */
+  model: number;
+  /** The timing rules that were turned from their defaults, if any were. */
+  rules?: string[];
   stop: Stop;
   part: string;
   seconds: number;

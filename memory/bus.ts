@@ -1,7 +1,9 @@
 import { alignedPieces, type Size, sizeMask } from "../base/bytes.ts";
 import { hex } from "../base/format.ts";
 import type { StateStore } from "../base/state.ts";
+import { DEFAULT_RULES } from "../base/timing-rules.ts";
 import { BIT_BAND_ALIAS_BYTES, BIT_BAND_ALIAS_OFFSET, BitBand } from "./bit-band.ts";
+import { BusMatrix } from "./bus-matrix.ts";
 import { BusError, type Device, type Master } from "./device.ts";
 import { RAM_BASE, type Ram } from "./ram.ts";
 
@@ -30,6 +32,7 @@ export class Bus {
   constructor(
     state: StateStore,
     readonly ram: Ram,
+    readonly matrix: BusMatrix = new BusMatrix(DEFAULT_RULES),
   ) {
     state.add({ save: () => ({ ...this.alias }), restore: ({ target, size }) => this.setAlias(target, size) });
     this.map(RAM_BASE, ram.bytes.length, ram);

@@ -48,8 +48,10 @@ export interface CodeMemory {
   locate(address: number): number;
   addressOf(offset: number): number;
 
-  /** Fetches the word addressed at `time`, and returns when it is delivered, or `BLOCKED`. */
-  fetch(offset: number, time: number): number;
+  /** Whether the cells are left alone until a branch's condition is known to hold. */
+  readonly awaitsCondition: boolean;
+  /** Fetches the word addressed at `time`, and returns when it is delivered, or `BLOCKED`. A miss waits for `readFrom`. */
+  fetch(offset: number, time: number, readFrom?: number): number;
   /** How the last fetch was served, and whether it threw away a prefetched line that was never used. */
   readonly fetchOutcome: FetchOutcome;
   readonly wastedPrefetch: boolean;

@@ -19,7 +19,7 @@ export interface CacheTags {
 }
 
 /**
- * The tags of a fully associative LRU cache. They lie in the heap because translated code works on them too.
+ * The tags of an LRU cache, which is fully associative unless it is given `sets`. They lie in the heap because translated code works on them too.
  * Ways are numbered from 1; way 0 means "not held", and its slots are scratch.
  */
 export class LineCache implements CacheTags {
@@ -39,6 +39,7 @@ export class LineCache implements CacheTags {
     state: StateStore,
     readonly ways: number,
     private readonly lines: number,
+    readonly sets: number = 1,
   ) {
     this.wayOfLine = heap.bytes(lines + 1);
     this.lineOfWay = heap.words(ways + 1);
@@ -76,8 +77,10 @@ export class LineCache implements CacheTags {
     this.settle();
     this.fills = (this.fills + 1) | 0;
     const { stamps } = this;
-    let oldest = stamps[1];
-    for (let way = 2; way <= this.ways; way++) if (stamps[way] < oldest) oldest = stamps[way];
+    const size = this.ways / this.sets;
+    const first = 1 + (line % this.sets) * size;
+    let oldest = stamps[first];
+    for (let way = first + 1; way < first + size; way++) if (stamps[way] < oldest) oldest = stamps[way];
     const way = oldest & WAY_MASK;
     this.wayOfLine[this.lineOfWay[way]] = 0;
     this.wayOfLine[line] = way;

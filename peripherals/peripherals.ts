@@ -110,6 +110,7 @@ export class Peripherals {
     });
     bus.map(map.RCC_BASE, map.SLOT_BYTES, this.rcc.device);
     const { tree } = this.rcc;
+    bus.matrix.dividers = tree;
     const wiring = new Wiring(context, bus, this.rcc, line);
     this.wiring = wiring;
     const dbgmcu = new Dbgmcu(state);

@@ -1,14 +1,27 @@
 // What the text and the pages both say of a report.
 
-import { count, frequency, onOff, percent, plural } from "../base/format.ts";
+import { count, frequency, hex, onOff, percent, plural } from "../base/format.ts";
 import type { ArtSettings } from "../flash/art.ts";
 import type { Figures, FlashFigures, FunctionFigures, Report, Stop } from "../machine/results.ts";
+import { SRAM2_BASE } from "../memory/bus-matrix.ts";
 import { sourceLine } from "../symbols/place.ts";
 import type { Column } from "./table.ts";
+
+const WORTH_MOVING = 0.01;
 
 /** Stalls that wait states cause, and that other settings or another layout could save. */
 export function waitCycles({ stalls }: Figures): number {
   return stalls.fetch + stalls.data;
+}
+
+/** What to do about SRAM2, if it costs enough to be worth doing. */
+export function sram2Advice({ cycles, busStalls }: Figures): string | undefined {
+  if (busStalls.sram2 <= cycles * WORTH_MOVING) return undefined;
+  const top = hex(SRAM2_BASE);
+  return (
+    `SRAM2, from ${top} up, costs ${percent(busStalls.sram2, cycles)} of the cycles. ` +
+    `If the stack is there, as most linker scripts have it, move its top down to ${top}.`
+  );
 }
 
 export function fetchHitRate({ fetch }: Figures): string {
@@ -55,6 +68,7 @@ export function functionColumns(report: Report): Column<FunctionFigures>[] {
     { title: "Instructions", numeric: true, cell: (row) => count(row.instructions) },
     { title: "Wait stalls", numeric: true, cell: (row) => count(waitCycles(row)) },
     { title: "Busy stalls", numeric: true, cell: (row) => count(row.stalls.busy) },
+    { title: "Bus stalls", numeric: true, cell: (row) => count(row.stalls.bus) },
   ];
   return report.sourceLines.length > 0 ? [...columns, { title: "Source", cell: sourceLine }] : columns;
 }

@@ -2,7 +2,15 @@ import { count, duration, percent, plural, printableLines } from "../base/format
 import { stallCycles } from "../machine/profile/profile.ts";
 import type { Diagnostic, Report } from "../machine/results.ts";
 import { place } from "../symbols/place.ts";
-import { describeChip, describeStop, eraseCount, erasedSectors, functionColumns, functionsThatRan } from "./figures.ts";
+import {
+  describeChip,
+  describeStop,
+  eraseCount,
+  erasedSectors,
+  functionColumns,
+  functionsThatRan,
+  sram2Advice,
+} from "./figures.ts";
 import { groupBy } from "./group.ts";
 import { textTable } from "./table.ts";
 
@@ -18,7 +26,8 @@ export function profileText(report: Report, measured?: string): string {
   const table = shown.length > 0 ? ["", ...textTable(functionColumns(report), shown).map((line) => `  ${line}`)] : [];
   const hidden = functions.length - shown.length;
   const rest = hidden > 0 ? [`  and ${plural(hidden, "more function")}`] : [];
-  return printableLines([heading, ...figures, ...table, ...rest]);
+  const advice = sram2Advice(report);
+  return printableLines([heading, ...figures, ...table, ...rest, ...(advice ? ["", `  ${advice}`] : [])]);
 }
 
 /** Notes first, so that warnings stand next to the verdict. Every code is shown, at its first few places. */
@@ -55,6 +64,7 @@ function figureLines(report: Report): [label: string, text: string][] {
   const fetched = { "cache hits": fetch.cacheHits, "prefetch hits": fetch.prefetchHits, misses: fetch.misses };
   const read = { "cache hits": data.cacheHits, "buffer hits": data.bufferHits, misses: data.misses };
   const causes = `${count(stalls.fetch)} fetch, ${count(stalls.data)} data, ${count(stalls.busy)} flash busy`;
+  const buses = `${count(report.busStalls.sram2)} SRAM2, ${count(report.busStalls.peripherals)} peripherals`;
   const stalled = stallCycles(report);
   const erases = eraseCount(flash);
   const sectors =
@@ -65,6 +75,7 @@ function figureLines(report: Report): [label: string, text: string][] {
     ["Fetches", plural(fetch.lines, "line") + shares(fetch.lines, fetched)],
     ["Data reads", plural(data.reads, "read") + shares(data.reads, read)],
     ["Stalls", plural(stalled, "cycle") + (stalled > 0 ? ` (${percent(stalled, cycles)}): ${causes}` : "")],
+    ["Bus stalls", plural(stalls.bus, "cycle") + (stalls.bus > 0 ? ` (${percent(stalls.bus, cycles)}): ${buses}` : "")],
     ["Flash", `${plural(flash.programs, "program")}, ${plural(erases, "erase")}${sectors}`],
   ];
 }

@@ -1,8 +1,10 @@
 import { change, count, frequency, onOff, plural, printableLines } from "../base/format.ts";
+import type { Standing } from "../harness/sweep/standing.ts";
 import { failedRows, type Sweep, type SweepRow } from "../harness/sweep.ts";
 import { stallCycles } from "../machine/profile/profile.ts";
 import { csv } from "./csv.ts";
 import { dataHitRate, describeSettings, fetchHitRate } from "./figures.ts";
+import * as advice from "./sweep-advice.ts";
 import { type Column, textTable } from "./table.ts";
 
 export function bestRow({ rows, best }: Sweep): SweepRow | undefined {
@@ -34,16 +36,17 @@ export function describeSweep({ part, vdd, rows }: Sweep): string {
   return `${part} at ${vdd} V and ${hclk}, ${plural(rows.length, "setting")}`;
 }
 
-/** The best setting, and the first failure if there is one. */
+/** The best setting, how sure that is, the best clock, and the first failure if there is one. */
 export function sweepVerdict(sweep: Sweep): string[] {
   const best = bestRow(sweep);
   const failed = failedRows(sweep);
   const lines: string[] = [];
   if (best) {
     const cost = `${count(best.cycles)} cycles, ${change(best.cycles, sweep.zeroWaitCycles)} against zero wait states`;
-    lines.push(`Best legal setting: ${describeSettings(best)} (${cost})`);
+    lines.push(`Best legal setting: ${describeSettings(best)} (${cost})`, ...advice.closeCalls(sweep));
   } else if (!sweep.rows.some((row) => row.legal))
     lines.push("None of these settings is legal at that voltage and clock");
+  lines.push(...advice.soonestClock(sweep));
   if (failed.length > 0) {
     const [first] = failed;
     lines.push(`FAIL: ${plural(failed.length, "run")} failed, the first with ${describeSettings(first)}:`);
@@ -54,12 +57,20 @@ export function sweepVerdict(sweep: Sweep): string[] {
 
 export function sweepText(sweep: Sweep): string {
   const table = textTable(sweepColumns(sweep), sweep.rows);
-  return printableLines([describeSweep(sweep), "", ...table, "", ...sweepVerdict(sweep)]);
+  const leaders = [advice.LEADERS_TITLE, ...textTable(advice.leaderColumns(sweep), sweep.leaders), ""];
+  const clocks = [advice.clocksTitle(sweep), ...textTable(advice.clockColumns(sweep), sweep.clocks), ""];
+  return printableLines([
+    ...[describeSweep(sweep), "", ...table, ""],
+    ...(advice.hasLeaders(sweep) ? leaders : []),
+    ...(advice.hasClocks(sweep) ? clocks : []),
+    ...sweepVerdict(sweep),
+  ]);
 }
 
 export function sweepCsv(sweep: Sweep): string {
+  const standing = (index: number): Standing | undefined => sweep.leaders.find(({ row }) => row === index);
   return csv(
-    sweep.rows.map((row) => ({
+    sweep.rows.map((row, index) => ({
       latency: row.latency,
       prefetch: row.prefetch,
       icache: row.icache,
@@ -73,11 +84,19 @@ export function sweepCsv(sweep: Sweep): string {
       stallCycles: stallCycles(row),
       ...prefixed("fetch", row.fetch),
       ...prefixed("data", row.data),
-      ...prefixed("stalls", row.stalls),
+      stallsFetch: row.stalls.fetch,
+      stallsData: row.stalls.data,
+      stallsBusy: row.stalls.busy,
       best: row === bestRow(sweep),
       stopReason: row.stop.reason,
       exitCode: row.stop.exitCode,
       costliestFunction: row.functions[0]?.name ?? "",
+      // New columns go last, so that the others keep their places.
+      stallsBus: row.stalls.bus,
+      leastCycles: standing(index)?.least ?? "",
+      mostCycles: standing(index)?.most ?? "",
+      tooClose: standing(index)?.tooClose ?? false,
+      model: sweep.model,
     })),
   );
 }

@@ -142,7 +142,8 @@ function judge(
     return { report: failed("Nothing was measured to compare with the baseline.") };
   }
   const comparison = compareWithBaseline(baseline, report, tolerance);
-  return { report: comparison.regressed ? failed("Cycles have grown past the baseline.") : report, comparison };
+  const why = comparison.timingChanged ? "The baseline must be renewed." : "Cycles have grown past the baseline.";
+  return { report: comparison.regressed ? failed(why) : report, comparison };
 }
 
 /** The verdict comes last, where a terminal or a CI log leaves it in view. */
@@ -151,7 +152,7 @@ function summary(report: Report, comparison: Comparison | undefined, { quiet, me
   const parts = [
     !quiet && profileText(report, measure),
     diagnosticsText(report.diagnostics.filter(({ severity }) => !quiet || severity === "warning")),
-    !terse && comparison && comparisonText(comparison),
+    comparison && (!terse || comparison.timingChanged) && comparisonText(comparison),
     !terse && verdictText(report),
   ];
   return (quiet ? "" : "\n") + parts.filter(Boolean).join("\n");

@@ -1,7 +1,8 @@
 import type { Command } from "commander";
 import { Run } from "../../harness/run.ts";
 import { buildMachine } from "../../harness/setup.ts";
-import { collectSweep, failedRows, planSweep, type SweepRow } from "../../harness/sweep.ts";
+import { type SweepRow, settingsOf } from "../../harness/sweep/row.ts";
+import { failedRows, sweepTrials } from "../../harness/sweep.ts";
 import { tableStream, writeAll, writeJson, writeOutput } from "../../node/files.ts";
 import { Pool } from "../../node/pool.ts";
 import type { Setup } from "../../node/serve.ts";
@@ -44,25 +45,30 @@ async function sweepFirmware(images: string[], flags: SweepFlags): Promise<void>
   new Run(buildMachine(setup.board), setup.run).close();
 
   const signal = watchInterruptions();
-  const plan = planSweep(setup.board);
+  const trials = sweepTrials(setup.board);
   const pool = new Pool<Setup, SweepJob, SweepRow | ProfiledRun>({
     worker: "sweep-worker",
     setup,
     size: flags.jobs,
     signal,
   });
-  const progress = new Progress("runs", plan.length);
+  let progress: Progress | undefined;
   try {
-    const runs = plan.map((settings) => pool.run({ settings, wanted: "row" }).finally(() => progress.advance()));
-    const sweep = collectSweep(setup.board, (await Promise.all(runs)) as SweepRow[]);
-    progress.close();
+    let step = trials.next();
+    while (!step.done) {
+      const batch = new Progress(progress ? "runs under other rules" : "runs", step.value.length);
+      progress = batch;
+      const runs = step.value.map((trial) => pool.run({ ...trial, wanted: "row" }).finally(() => batch.advance()));
+      step = trials.next((await Promise.all(runs)) as SweepRow[]);
+      batch.close();
+    }
+    const sweep = step.value;
     process.stderr.write(diagnosticsText((bestRow(sweep) ?? sweep.rows[0]).diagnostics));
     tableStream(outputs).write(sweepText(sweep));
     const [failed] = failedRows(sweep);
     if (failed) process.exitCode = exitCodeOf(failed.stop);
     const writePage = async (path: string): Promise<void> => {
-      const { latency, prefetch, icache, dcache } = rowToProfile(sweep);
-      const profile = await pool.run({ settings: { latency, prefetch, icache, dcache }, wanted: "profile" });
+      const profile = await pool.run({ settings: settingsOf(rowToProfile(sweep)), wanted: "profile" });
       writeOutput(path, sweepPage(titleOf(setup.board), sweep, profile as ProfiledRun));
     };
     await writeAll([
@@ -71,7 +77,7 @@ async function sweepFirmware(images: string[], flags: SweepFlags): Promise<void>
       () => html !== undefined && writePage(html),
     ]);
   } finally {
-    progress.close();
+    progress?.close();
     pool.close();
   }
 }

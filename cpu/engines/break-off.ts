@@ -27,16 +27,16 @@ export function performUnlessInterrupted(parts: CoreParts, instruction: PlacedIn
 }
 
 /** Fires the events before tick `end`, and stops the clock at the first that lets an exception in. */
-function interruptComes({ context: { clock }, system, port: { progress } }: CoreParts, end: number): boolean {
-  const admitsOne = (): boolean => clock.cycles >= progress.pendedAt && system.preempted;
+function interruptComes({ context: { clock }, port }: CoreParts, end: number): boolean {
+  const { progress } = port;
   // One that came during a stall waits for the end, as it does for any instruction.
-  if (admitsOne()) return false;
+  if (port.admitsInterrupt) return false;
   do {
     const untilPended = progress.pendedAt > clock.cycles ? progress.pendedAt - clock.cycles : Number.POSITIVE_INFINITY;
     const wait = Math.max(Math.min(clock.quietCycles, untilPended), 0);
     if (clock.tick + wait >= end) return false;
     clock.tick = (clock.tick + wait) | 0;
     clock.fireDue();
-  } while (!admitsOne());
+  } while (!port.admitsInterrupt);
   return true;
 }

@@ -1,6 +1,7 @@
 import type { Counters } from "../../base/counters.ts";
 import { hex } from "../../base/format.ts";
 import type { Bus } from "../../memory/bus.ts";
+import { Slave } from "../../memory/bus-matrix.ts";
 import type { CodeMemory } from "../../memory/code-memory.ts";
 import { BusError } from "../../memory/device.ts";
 import { LINE_SHIFT } from "../../memory/line-cache.ts";
@@ -157,7 +158,7 @@ export class InstructionStore {
     classify(instruction);
     const resolved = this.bus.resolve(address >>> 0);
     const cell = this.code.locate(resolved);
-    instruction.cell = cell >= 0 ? cell : address >>> 0 < RAM_BASE ? Elsewhere.CodeBus : Elsewhere.SystemBus;
+    instruction.cell = cell >= 0 ? cell : this.elsewhere(address >>> 0);
     instruction.attention = this.claim(resolved) | this.claim(resolved + instruction.size - 2);
     if (this.patches.has(address & ~3) || this.patches.has((address + instruction.size - 2) & ~3)) {
       instruction.attention |= Attention.Uncached;
@@ -170,6 +171,11 @@ export class InstructionStore {
     instruction.countdown = instruction.attention === 0 ? this.countdown : 0;
     this.aliased ||= resolved !== address >>> 0;
     return instruction;
+  }
+
+  private elsewhere(address: number): Elsewhere {
+    if (address < RAM_BASE) return Elsewhere.CodeBus;
+    return this.bus.matrix.slaveAt(address) === Slave.Sram1 ? Elsewhere.SystemBus : Elsewhere.BeyondSram1;
   }
 
   private read(address: number): PlacedInstruction {

@@ -7,9 +7,10 @@ import { BreakpointHit } from "../execute/control.ts";
 import type { DataPort } from "../execute/data-port.ts";
 import { type Executor, Sequel } from "../execute/executor.ts";
 import { Fault } from "../fault.ts";
+import { Outcome } from "../pipeline/outcome.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import { Unit } from "../pipeline/timed-instruction.ts";
-import { Reg } from "../registers.ts";
+import { isContinuation, Reg } from "../registers.ts";
 import { Access } from "../system-port.ts";
 import { BREAK_OFF_CYCLES, performUnlessInterrupted } from "./break-off.ts";
 import type { CoreParts } from "./core-parts.ts";
@@ -120,13 +121,13 @@ export class Interpreter {
     } else if (!performUnlessInterrupted(this.parts, instruction)) return false;
     instruction.seen |= port.outcome;
     this.parts.time.retire(instruction, port.outcome, port.reads);
-    return true;
+    return !(port.outcome & Outcome.Suspended);
   }
 
   private executeTraced(instruction: PlacedInstruction, trace: (entry: TraceEntry) => void): void {
     const { counters } = this.parts;
     const { cycles: cycle } = this.clock;
-    const text = textOf(instruction, this.r[Reg.ITSTATE]);
+    const text = textOf(instruction, isContinuation(this.r[Reg.ITSTATE]) ? 0 : this.r[Reg.ITSTATE]);
     const journal: number[] = [];
     counters.journal = journal;
     try {
@@ -147,7 +148,7 @@ export class Interpreter {
   private attend(instruction: PlacedInstruction): boolean {
     const { attention, address } = instruction;
     const { clock, position, r } = this;
-    if (attention & Attention.Breakpoint && position.hookedAt !== address) {
+    if (attention & Attention.Breakpoint && position.hookedAt !== address && !isContinuation(r[Reg.ITSTATE])) {
       this.hookCalls++;
       position.hookedAt = address;
       for (const hook of this.store.hooksAt(address)) hook();

@@ -2,11 +2,12 @@ import { alignedPieces, type Size } from "../../base/bytes.ts";
 import type { Clock } from "../../base/clock.ts";
 import { hex } from "../../base/format.ts";
 import { type Bus, gather, PERIPHERAL_BASE } from "../../memory/bus.ts";
-import { BLOCKED, type CodeMemory } from "../../memory/code-memory.ts";
+import { type BusMatrix, bridgeWaits, isBitBanded } from "../../memory/bus-matrix.ts";
+import { BLOCKED, type CodeMemory, DataOutcome } from "../../memory/code-memory.ts";
 import { BusError, type ChipContext } from "../../memory/device.ts";
 import { GRANULE_SHIFT, Mark, RAM_BASE } from "../../memory/ram.ts";
 import { Fault } from "../fault.ts";
-import { Outcome, READ_BITS } from "../pipeline/outcome.ts";
+import { Outcome, READ_BITS, READ_MASK, routeOf } from "../pipeline/outcome.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import { PIPELINE_RULES } from "../pipeline/rules.ts";
 import type { TimedInstruction } from "../pipeline/timed-instruction.ts";
@@ -33,15 +34,19 @@ export class DataPort {
   outcome: number = 0;
   reads: number = 0;
   /**
-   * `storesDone`: how many stores the instruction under way has made. `pendedAt`: the cycle before which an exception
-   * that a store has pended cannot be taken.
+   * `storesDone`: how many stores the instruction under way has made. `passed`: after how many transfers it last let no
+   * interrupt in. `pendedAt`: the cycle before which an exception that a store has pended cannot be taken.
    */
-  readonly progress: { storesDone: number; pendedAt: number };
+  readonly progress: { storesDone: number; passed: number; pendedAt: number };
 
   /** How much of SRAM takes the fast path: all or nothing. */
   private readLimit: number = 0;
   private writeLimit: number = 0;
   private storesMade: number = 0;
+  /** How many transfers an LDM or STM has made before the present one. */
+  private made: number = 0;
+  private readonly matrix: BusMatrix;
+  private readonly sram2Offset: number;
   private readonly ram: DataView;
   private readonly marks: Uint8Array;
   private readonly clock: Clock;
@@ -59,8 +64,10 @@ export class DataPort {
     const { bytes, marks } = bus.ram;
     this.ram = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
     this.marks = marks;
+    this.matrix = bus.matrix;
+    this.sram2Offset = bus.matrix.sram2Offset;
     this.clock = context.clock;
-    this.progress = context.state.fields({ storesDone: 0, pendedAt: 0 });
+    this.progress = context.state.fields({ storesDone: 0, passed: 0, pendedAt: 0 });
   }
 
   /** Opens the fast paths as far as the MPU and the watchpoints allow. */
@@ -74,6 +81,7 @@ export class DataPort {
   load(instruction: TimedInstruction, address: number, width: number): number {
     const offset = (address - RAM_BASE) | 0;
     if (offset >= 0 && offset < this.readLimit && (address & (width - 1)) === 0) {
+      this.outcome |= offset < this.sram2Offset ? Outcome.Sram1 : Outcome.Sram2;
       if (width === 4) return this.ram.getInt32(offset, true);
       return width === 1 ? this.ram.getUint8(offset) : this.ram.getUint16(offset, true);
     }
@@ -83,9 +91,12 @@ export class DataPort {
   store(instruction: TimedInstruction, address: number, width: number, value: number): void {
     const offset = (address - RAM_BASE) | 0;
     const plain = offset >= 0 && offset < this.writeLimit && (address & (width - 1)) === 0;
-    if (!plain || this.marks[offset >> GRANULE_SHIFT] & (Mark.Code | Mark.WriteWatch))
+    if (!plain || this.marks[offset >> GRANULE_SHIFT] & (Mark.Code | Mark.WriteWatch)) {
       this.storeSlowly(instruction, address, width as Size, value);
-    else if (width === 4) this.ram.setInt32(offset, value, true);
+      return;
+    }
+    this.outcome |= offset < this.sram2Offset ? Outcome.Sram1 : Outcome.Sram2;
+    if (width === 4) this.ram.setInt32(offset, value, true);
     else if (width === 1) this.ram.setUint8(offset, value);
     else this.ram.setUint16(offset, value, true);
   }
@@ -102,8 +113,30 @@ export class DataPort {
     this.storesMade = 1;
   }
 
+  /** Also after the loads of an LDM, and whenever an instruction is given up. */
   endStores(): void {
-    this.storesMade = this.progress.storesDone = 0;
+    this.storesMade = this.made = this.progress.storesDone = this.progress.passed = 0;
+  }
+
+  /** Between the transfers of an LDM or STM: lets time run to where it could end, and says whether an interrupt is due. */
+  isInterrupted(instruction: TimedInstruction, made: number): boolean {
+    const { clock, progress, outcome } = this;
+    this.made = made;
+    // After a stall that was broken off, the instruction starts again.
+    if (made <= progress.passed) return false;
+    progress.passed = made;
+    let end = this.pipeline.dataCycle(instruction, routeOf(outcome)) + made + (outcome >> Outcome.WaitsShift);
+    for (let rest = this.reads; rest !== 0; rest >>>= READ_BITS) {
+      if ((rest & READ_MASK) === DataOutcome.Miss + 1) end += this.code.latency;
+    }
+    this.passTime(end);
+    return clock.tick >= clock.dueTick && this.admitsInterrupt;
+  }
+
+  /** Whether an exception would be taken now, were the core between instructions. */
+  get admitsInterrupt(): boolean {
+    const { system } = this;
+    return this.clock.cycles >= this.progress.pendedAt && system.preempted && !system.multiCycleInterruptsDisabled;
   }
 
   private loadSlowly(instruction: TimedInstruction, address: number, width: Size): number {
@@ -137,14 +170,14 @@ export class DataPort {
     const cell = this.code.locate(resolved);
     if (cell >= 0) return this.readCode(cell, width);
     if (this.ramOffset(resolved) < 0) return this.readDevice(instruction, address, width);
-    this.outcome |= busOf(address);
+    this.outcome |= this.routeTo(address);
     return this.bus.ram.read(resolved - RAM_BASE, width);
   }
 
   private readDevice(instruction: TimedInstruction, address: number, width: Size): number {
-    const route = busOf(address);
+    const route = this.routeTo(address);
     this.outcome |= route;
-    this.reachDevice(instruction, route);
+    this.passTime(this.crossBridge(instruction, address, route, 1));
     const resolved = this.bus.resolve(address);
     const { device, base } = this.bus.demand(resolved);
     const steady = device.isSteady(resolved - base);
@@ -172,8 +205,12 @@ export class DataPort {
     const { system, progress } = this;
     const at = address >>> 0;
     this.admit(instruction, at, width, Access.Write);
-    this.outcome |= busOf(at);
-    if (this.storesMade !== 0 && this.storesMade++ <= progress.storesDone) return;
+    const route = this.routeTo(at);
+    this.outcome |= at & (width - 1) && route === Outcome.Sram1 ? this.routeTo(at + width - 1) : route;
+    if (this.storesMade !== 0 && this.storesMade++ <= progress.storesDone) {
+      this.crossBridge(instruction, at, route, 1);
+      return;
+    }
     try {
       this.write(instruction, at, width, value);
     } catch (error) {
@@ -193,7 +230,10 @@ export class DataPort {
       this.observer.ramStoring(offset);
       this.observer.ramStoring(offset + width - 1);
     } else {
-      this.reachDevice(instruction, busOf(address));
+      const waited = this.outcome >> Outcome.WaitsShift;
+      const route = this.routeTo(address);
+      this.crossBridge(instruction, address, route, isBitBanded(address) ? 2 : 1);
+      this.passTime(this.storeCycle(instruction, route) + waited);
       const idle = this.writeLimit === 0 && this.bus.isIdleStore(address, width, value);
       this.observer.deviceAccessed(instruction, address, undefined, idle);
     }
@@ -221,11 +261,33 @@ export class DataPort {
     throw new Fault("DACCVIOL", `the MPU forbids this ${act} of ${hex(address)}`, address);
   }
 
-  /** Brings time up to the access's data cycle, so that the device is as it would be then. */
-  private reachDevice(instruction: TimedInstruction, route: number): void {
+  /** Adds what an APB bridge makes these transfers wait to the outcome, and returns their last data cycle. */
+  private crossBridge(instruction: TimedInstruction, address: number, route: number, transfers: number): number {
     const { clock } = this;
-    clock.tick = Math.max(clock.tick, this.pipeline.dataCycle(instruction, route));
+    const cycle = this.pipeline.dataCycle(instruction, route) + this.made + (this.outcome >> Outcome.WaitsShift);
+    const divider = this.matrix.dividerAt(address);
+    if (divider === 0) return cycle;
+    const waits =
+      bridgeWaits(divider, clock.cycles - clock.tick + cycle) + (transfers - 1) * (bridgeWaits(divider, 1) + 1);
+    this.outcome += waits << Outcome.WaitsShift;
+    return cycle + waits;
+  }
+
+  /** A device takes a store when the core hands it over, which for a buffered one is before any wait state. */
+  private storeCycle(instruction: TimedInstruction, route: number): number {
+    return this.pipeline.addressCycle(instruction, route) + 1 + this.made;
+  }
+
+  /** Brings time up to a tick within the instruction, so that devices are as they would be then. */
+  private passTime(tick: number): void {
+    const { clock } = this;
+    if (tick > clock.tick) clock.tick = tick;
     if (clock.tick >= clock.dueTick) clock.fireDue();
+  }
+
+  private routeTo(address: number): number {
+    if (address < RAM_BASE) return Outcome.CodeBus;
+    return isPrivate(address) ? Outcome.PrivateBus : Outcome.Sram1 << this.matrix.slaveAt(address);
   }
 
   private ramOffset(resolved: number): number {
@@ -240,10 +302,6 @@ export class DataPort {
 
 function isPrivate(address: number): boolean {
   return address >= PRIVATE_BASE && address < PRIVATE_END;
-}
-
-function busOf(address: number): number {
-  return address < RAM_BASE ? Outcome.CodeBus : isPrivate(address) ? Outcome.PrivateBus : 0;
 }
 
 function busFault(error: unknown, cause: "PRECISERR" | "IMPRECISERR", act: string, address: number): Fault {

@@ -1,8 +1,9 @@
 import type { Clock } from "../../base/clock.ts";
-import { advanceIt, extend, Op, Shift } from "../decode/instruction.ts";
+import { advanceIt, countBits, extend, Op, Shift } from "../decode/instruction.ts";
+import { Fault } from "../fault.ts";
 import { Outcome } from "../pipeline/outcome.ts";
 import type { TimedInstruction } from "../pipeline/timed-instruction.ts";
-import { Reg } from "../registers.ts";
+import { isContinuation, Reg } from "../registers.ts";
 import type { SystemPort } from "../system-port.ts";
 import { addSettingFlags, passes, shifted, writeRegister } from "./alu.ts";
 import { compute } from "./compute.ts";
@@ -15,6 +16,10 @@ export const enum Sequel {
   ExceptionReturn,
   SupervisorCall,
 }
+
+const NOTHING_TO_CONTINUE =
+  "xPSR's ICI bits say that an LDM or STM was interrupted, and this is not it: " +
+  "code that changes the return address in an exception frame must also clear bits 15 to 10 of its xPSR";
 
 /** What each instruction means (ARMv7-M ARM, A7.7). It knows nothing of time beyond saying what happened. */
 export class Executor {
@@ -43,10 +48,11 @@ export class Executor {
   private executeInBlock(i: TimedInstruction): number {
     const { r } = this;
     const itstate = r[Reg.ITSTATE];
+    if (isContinuation(itstate)) return this.continueMultiple(i, itstate >> 4);
     const runs = passes(r, itstate >> 4) || i.op === Op.Bkpt;
     this.port.outcome = Outcome.InItBlock | (runs ? 0 : Outcome.Skipped);
     const next = runs ? this.execute(i, 1) : (i.address + i.size) | 0;
-    r[Reg.ITSTATE] = advanceIt(itstate);
+    if (!(this.port.outcome & Outcome.Suspended)) r[Reg.ITSTATE] = advanceIt(itstate);
     return next;
   }
 
@@ -166,39 +172,85 @@ export class Executor {
       case Op.StoreExclusive:
         this.transferExclusive(i);
         return next;
+      case Op.LoadDual:
+      case Op.StoreDual:
+        this.transferDual(i);
+        return next;
       default:
-        return this.transferSeveral(i, next);
+        return this.transferMultiple(i, r[i.rn], i.list);
     }
   }
 
-  private transferSeveral(i: TimedInstruction, next: number): number {
-    const { r, port, loaded } = this;
+  private transferDual(i: TimedInstruction): void {
+    const { r, port } = this;
     const base = r[i.rn];
-    let address = (base + i.imm) | 0;
+    const address = (base + i.imm) | 0;
     port.demandAlignment(address, 4);
     if (i.op === Op.LoadDual) {
-      loaded[0] = port.load(i, address, 4);
-      writeRegister(this.r, i.ra, port.load(i, (address + 4) | 0, 4));
-      writeRegister(this.r, i.rd, loaded[0]);
-    } else if (i.op === Op.LoadMultiple) {
-      for (let rest = i.list; rest !== 0; rest &= rest - 1, address = (address + 4) | 0) {
-        loaded[lowestBit(rest)] = port.load(i, address, 4);
-      }
-      for (let rest = i.list & 0x7fff; rest !== 0; rest &= rest - 1)
-        writeRegister(this.r, lowestBit(rest), loaded[lowestBit(rest)]);
+      const first = port.load(i, address, 4);
+      writeRegister(r, i.ra, port.load(i, (address + 4) | 0, 4));
+      writeRegister(r, i.rd, first);
     } else {
       port.beginStores();
-      if (i.op === Op.StoreDual) {
-        port.store(i, address, 4, r[i.rd]);
-        port.store(i, (address + 4) | 0, 4, r[i.ra]);
-      }
-      for (let rest = i.list; rest !== 0; rest &= rest - 1, address = (address + 4) | 0) {
-        port.store(i, address, 4, r[lowestBit(rest)]);
-      }
+      port.store(i, address, 4, r[i.rd]);
+      port.store(i, (address + 4) | 0, 4, r[i.ra]);
       port.endStores();
     }
-    if (i.writesBack) writeRegister(this.r, i.rn, (base + i.step) | 0);
-    return i.op === Op.LoadMultiple && i.list >> Reg.PC ? this.exchange(i, loaded[Reg.PC]) : next;
+    if (i.writesBack) writeRegister(r, i.rn, (base + i.step) | 0);
+  }
+
+  /** An LDM or STM, for the registers in `list`. An interrupt can come between any two. */
+  private transferMultiple(i: TimedInstruction, base: number, list: number): number {
+    const { r, port, loaded } = this;
+    const loads = i.op === Op.LoadMultiple;
+    const earlier = list === i.list ? 0 : countBits(i.list & ~list);
+    let address = (base + i.imm + 4 * earlier) | 0;
+    let rest = list;
+    port.demandAlignment(address, 4);
+    if (!loads) port.beginStores();
+    for (let made = 0; rest !== 0 && (made === 0 || !port.isInterrupted(i, made)); made++) {
+      if (loads) loaded[lowestBit(rest)] = port.load(i, address, 4);
+      else port.store(i, address, 4, lowestBit(rest) === i.rn ? base : r[lowestBit(rest)]);
+      address = (address + 4) | 0;
+      rest &= rest - 1;
+    }
+    port.endStores();
+    port.outcome |= (rest === 0 ? earlier : earlier + countBits(rest)) << Outcome.OmittedShift;
+    if (rest !== 0) return this.suspend(i, base, list & ~rest, rest);
+    if (loads) this.takeLoaded(list);
+    if (i.writesBack) writeRegister(r, i.rn, (base + i.step) | 0);
+    return loads && list >> Reg.PC ? this.exchange(i, loaded[Reg.PC]) : (i.address + i.size) | 0;
+  }
+
+  /**
+   * ARMv7-M B1.5.10. It starts again if ITSTATE is in use, or if it has loaded its own base. A push has already moved SP,
+   * so that the exception's frame goes below what it has stored.
+   */
+  private suspend(i: TimedInstruction, base: number, done: number, rest: number): number {
+    const { r, port } = this;
+    const loads = i.op === Op.LoadMultiple;
+    port.outcome |= Outcome.Suspended;
+    if (port.outcome & Outcome.InItBlock || (loads && done & (1 << i.rn))) return i.address;
+    if (loads) this.takeLoaded(done);
+    if (i.writesBack && i.step < 0) writeRegister(r, i.rn, (base + i.step) | 0);
+    r[Reg.ITSTATE] = lowestBit(rest) << 4;
+    return i.address;
+  }
+
+  private continueMultiple(i: TimedInstruction, register: number): number {
+    if ((i.op !== Op.LoadMultiple && i.op !== Op.StoreMultiple) || !(i.list & (1 << register))) {
+      throw new Fault("INVSTATE", NOTHING_TO_CONTINUE);
+    }
+    const base = (this.r[i.rn] - (i.writesBack && i.step < 0 ? i.step : 0)) | 0;
+    const next = this.transferMultiple(i, base, i.list & (-1 << register));
+    if (!(this.port.outcome & Outcome.Suspended)) this.r[Reg.ITSTATE] = 0;
+    return next;
+  }
+
+  private takeLoaded(list: number): void {
+    for (let rest = list & 0x7fff; rest !== 0; rest &= rest - 1) {
+      writeRegister(this.r, lowestBit(rest), this.loaded[lowestBit(rest)]);
+    }
   }
 
   /** The Cortex-M3's monitor keeps no address: its reservation granule is the whole memory map. */

@@ -12,9 +12,10 @@ export const QUEUE_REACH = 8;
 
 const enum Source {
   CodeMemory,
-  /** On the Code bus, with no wait states: SRAM remapped to address 0. */
+  /** On the Code bus, with no wait states: SRAM remapped to address 0. These three are in the order of `Elsewhere`. */
   CodeBus,
   SystemBus,
+  BeyondSram1,
   /** A branch has emptied the queue, and the next instruction will say where fetching resumes. */
   Redirected,
 }
@@ -32,6 +33,8 @@ export class FetchUnit {
   private toCell: number = 0;
   /** The earliest cycle for the next address. */
   private busFree: number = 0;
+  /** After a branch: the first cycle in which flash may start a read for its target. */
+  private readFrom: number = 0;
   /** When each queued word arrives, by its address modulo 16. */
   private readonly arrivals: Int32Array = new Int32Array(4);
 
@@ -48,6 +51,7 @@ export class FetchUnit {
       this.resume(instruction);
       // A branch that still waits in decode leaves room for two words.
       if (this.fetchNext(0)) this.fetchNext(0);
+      this.readFrom = 0;
     }
     while (((lastWord - this.next) | 0) >= 0) {
       if (!this.fetchNext(from)) return BLOCKED;
@@ -61,13 +65,14 @@ export class FetchUnit {
   }
 
   /** Empties the queue. The target's address goes out at `time`, or when the bus is free. */
-  redirect(time: number): void {
-    this.owed = this.source === Source.SystemBus ? 0 : Math.max(0, this.busFree - time);
+  redirect(time: number, readFrom: number = 0): void {
+    this.owed = this.onSystemBus ? 0 : Math.max(0, this.busFree - time);
+    this.readFrom = this.code.latency === 0 ? 0 : readFrom;
     if (time > this.busFree) this.busFree = time;
     this.source = Source.Redirected;
   }
 
-  /** Fetches the target of a branch that turns out not to be taken. An unknown one only takes its turn on the bus. */
+  /** Fetches the target of a branch that turns out not to be taken. Without one, it only takes a turn on the bus. */
   speculate(target: number | undefined, time: number): void {
     const start = Math.max(time, this.busFree);
     const cell = target === undefined ? -1 : (target + this.toCell) | 0;
@@ -77,7 +82,17 @@ export class FetchUnit {
   }
 
   get onSystemBus(): boolean {
-    return this.source === Source.SystemBus;
+    return this.source === Source.SystemBus || this.source === Source.BeyondSram1;
+  }
+
+  /** What `owed` is counted as. */
+  get cause(): Counter {
+    return this.source === Source.BeyondSram1 ? Counter.Sram2Stalls : Counter.FetchStalls;
+  }
+
+  /** No fetch goes out on the System bus before a data transfer's last cycle. */
+  yieldUntil(time: number): void {
+    if (time > this.busFree) this.busFree = time;
   }
 
   /** When the System bus takes a data address that is ready at `time`. A fetch that has gone out comes first. */
@@ -104,8 +119,8 @@ export class FetchUnit {
   /** Times before `earliest` can no longer matter, and are all saved as that, so that equal states look equal. */
   save(into: Int32Array, at: number, now: number, earliest: number, pc: number): void {
     const streaming = this.source !== Source.Redirected;
-    into[at] = this.source | (this.blocked ? 4 : 0);
-    into[at + 1] = streaming ? this.next : 0;
+    into[at] = this.source | (this.blocked ? 8 : 0);
+    into[at + 1] = streaming ? this.next : Math.max(this.readFrom, this.busFree, earliest) - now;
     into[at + 2] = streaming ? this.toCell : 0;
     into[at + 3] = Math.max(this.busFree, earliest) - now;
     into[at + 4] = this.owed;
@@ -117,8 +132,9 @@ export class FetchUnit {
   }
 
   load(from: Int32Array, at: number, now: number): void {
-    this.source = from[at] & 3;
-    this.blocked = (from[at] & 4) !== 0;
+    this.source = from[at] & 7;
+    this.blocked = (from[at] & 8) !== 0;
+    this.readFrom = this.source === Source.Redirected ? from[at + 1] + now : 0;
     this.next = from[at + 1];
     this.toCell = from[at + 2];
     this.busFree = from[at + 3] + now;
@@ -134,7 +150,7 @@ export class FetchUnit {
   private resume({ address, cell }: TimedInstruction): void {
     this.next = address & ~3;
     this.toCell = cell >= 0 ? (cell - address) | 0 : 0;
-    this.source = cell >= 0 ? Source.CodeMemory : cell === Elsewhere.CodeBus ? Source.CodeBus : Source.SystemBus;
+    this.source = cell >= 0 ? Source.CodeMemory : Source.CodeBus + (Elsewhere.CodeBus - cell);
     this.blocked = false;
   }
 
@@ -155,6 +171,10 @@ export class FetchUnit {
   }
 
   private transfer(address: number, time: number): number {
+    if (this.source === Source.BeyondSram1) {
+      this.owed++;
+      return time + 2 + PIPELINE_RULES.systemFetchWaits;
+    }
     if (this.source !== Source.CodeMemory) {
       return time + 1 + (this.source === Source.SystemBus ? PIPELINE_RULES.systemFetchWaits : 0);
     }
@@ -165,7 +185,7 @@ export class FetchUnit {
 
   private fetchCell(address: number, cell: number, time: number): number {
     const { code, counters } = this;
-    const arrives = this.blocked && code.busy ? BLOCKED : code.fetch(cell, time);
+    const arrives = this.blocked && code.busy ? BLOCKED : code.fetch(cell, time, this.readFrom);
     this.blocked = arrives === BLOCKED;
     if (this.blocked || code.fetchOutcome === FetchOutcome.CurrentLine) return arrives;
     const site = counters.site(address);

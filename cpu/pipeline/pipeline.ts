@@ -3,10 +3,12 @@ import { BLOCKED, CODE_TIMING_WORDS, type CodeMemory, DataOutcome } from "../../
 import { Op } from "../decode/instruction.ts";
 import { Reg } from "../registers.ts";
 import { FETCH_WORDS, FetchUnit, QUEUE_REACH } from "./fetch-unit.ts";
-import { Outcome, READ_BITS, READ_MASK } from "./outcome.ts";
+import { extraOf, Outcome, READ_BITS, READ_MASK, routeOf } from "./outcome.ts";
+import { SYSTEM_BUS_WORDS, SystemBus } from "./system-bus.ts";
 import { type TimedInstruction, Trait, Unit } from "./timed-instruction.ts";
 
-const OWN_WORDS = 7;
+const BUS_AT = 7;
+const OWN_WORDS = BUS_AT + SYSTEM_BUS_WORDS;
 
 /** How many numbers `Pipeline.save` writes. */
 export const TIMING_WORDS = OWN_WORDS + FETCH_WORDS + CODE_TIMING_WORDS;
@@ -42,7 +44,8 @@ export class Pipeline {
   private lastTraits: number = 0;
   private lastWritten: number = 0;
   private lastWrittenLate: number = 0;
-  /** The cycle after the last data phase, and the bus that it was on. */
+  private readonly systemBus: SystemBus = new SystemBus();
+  /** The cycle after the last data phase, as the core saw it, and the bus that it was on. */
   private dataFree: number = 0;
   private dataBus: number = 0;
 
@@ -62,14 +65,36 @@ export class Pipeline {
     return true;
   }
 
-  /** The data cycle of the decoded instruction's first transfer, were it on `bus`. */
-  dataCycle(instruction: TimedInstruction, bus: number): number {
-    return Math.max(this.decodable + 1, this.transferStart(instruction, bus)) + 1;
+  /** When the address of the decoded instruction's first transfer is accepted, were it to take `route`. */
+  addressCycle(instruction: TimedInstruction, route: number): number {
+    const ready = Math.max(this.decodable + 1, this.transferStart(instruction, route & Outcome.Bus));
+    return route & Outcome.Bus ? ready : Math.max(ready, this.systemBus.lastData);
+  }
+
+  /** When that transfer ends, were it to meet no APB bridge. */
+  dataCycle(instruction: TimedInstruction, route: number): number {
+    const start = this.addressCycle(instruction, route);
+    const loads = (instruction.traits & Trait.Load) !== 0;
+    return start + 1 + (route & Outcome.Bus ? 0 : this.systemBus.waitBefore(route, start, loads));
+  }
+
+  /** Moves `now` on until an exception frame has the System bus, and counts that at the instruction at `pc`. */
+  awaitFrame(route: number, loads: boolean, pc: number): void {
+    const { systemBus, counters, now } = this;
+    if (route === Outcome.Sram1 && systemBus.lastData < now) return;
+    const site = counters.site(pc);
+    const start = this.awaitSystemBus(site, now);
+    // The frame's words go in one burst, so only the first can wait.
+    const wait = systemBus.waitBefore(route, start, loads);
+    systemBus.occupy(route, !loads, wait !== 0, start);
+    this.now = start + wait;
+    counters.add(site + systemBus.cause, wait);
+    counters.add(site + Counter.Cycles, this.now - now);
   }
 
   /** The cycle after the decoded multiply or divide, were it left to finish. */
   endOfArithmetic(instruction: TimedInstruction, outcome: number): number {
-    return Math.max(this.decodable + 1, this.now) + instruction.cycles + (outcome >> Outcome.ExtraShift);
+    return Math.max(this.decodable + 1, this.now) + instruction.cycles + extraOf(outcome);
   }
 
   /** Times the decoded instruction, and counts it. */
@@ -78,7 +103,7 @@ export class Pipeline {
     if (outcome === 0 && instruction.unit === Unit.Alu) {
       this.finish(instruction, this.start(instruction, before) + 1, instruction.traits);
     } else this.retireOther(instruction, outcome, reads);
-    this.counters.add(instruction.site + Counter.Instructions, 1);
+    if (!(outcome & Outcome.Suspended)) this.counters.add(instruction.site + Counter.Instructions, 1);
     this.counters.add(instruction.site + Counter.Cycles, this.now - before);
     if (this.tallies) this.tally(instruction, outcome, before, dataFree);
   }
@@ -102,6 +127,7 @@ export class Pipeline {
     into[at + 4] = pendingData ? this.dataFree - now : -1;
     into[at + 5] = pendingData ? this.dataBus : 0;
     into[at + 6] = (this.folding ? 1 : 0) | (this.writeBuffer ? 2 : 0) | (this.tallies ? 4 : 0);
+    this.systemBus.save(into, at + BUS_AT, now);
     const earliest = Math.min(this.fetch.earliestFetch(lastStart - 1), lastStart) - 2;
     this.fetch.save(into, at + OWN_WORDS, now, earliest, pc);
     this.code.saveTiming(into, at + OWN_WORDS + FETCH_WORDS, now, earliest);
@@ -115,6 +141,7 @@ export class Pipeline {
     this.lastWrittenLate = from[at + 3];
     this.dataFree = from[at + 4] + now;
     this.dataBus = from[at + 5];
+    this.systemBus.load(from, at + BUS_AT, now);
     this.fetch.load(from, at + OWN_WORDS, now);
     this.code.loadTiming(from, at + OWN_WORDS + FETCH_WORDS, now);
   }
@@ -145,8 +172,8 @@ export class Pipeline {
     else {
       const early = instruction.op === Op.Mla && this.feedsMla(instruction);
       const fed = early && this.lastTraits & Trait.FeedsMla ? Trait.FedMla : 0;
-      const ready = unit === Unit.Barrier ? Math.max(this.now, this.dataFree) : this.now - (early ? 1 : 0);
-      const end = this.start(instruction, ready) + instruction.cycles + (outcome >> Outcome.ExtraShift);
+      const ready = unit === Unit.Barrier ? this.drain(instruction) : this.now - (early ? 1 : 0);
+      const end = this.start(instruction, ready) + instruction.cycles + extraOf(outcome);
       this.finish(instruction, end, traits | fed);
     }
   }
@@ -169,7 +196,7 @@ export class Pipeline {
     const stall = Math.min(start - ready, this.fetch.owed);
     if (stall > 0) {
       this.fetch.owed -= stall;
-      this.counters.add(instruction.site + Counter.FetchStalls, stall);
+      this.counters.add(instruction.site + this.fetch.cause, stall);
     }
     return start;
   }
@@ -217,9 +244,10 @@ export class Pipeline {
     else if (early) {
       fetch.runAhead(reach, lastStart, earlyAt);
       const start = this.awaitArrival(instruction, this.now);
-      if (taken) fetch.redirect(earlyAt);
+      const awaited = this.awaitsCondition(instruction, outcome);
+      if (taken) fetch.redirect(earlyAt, awaited ? start : 0);
       else {
-        fetch.speculate(instruction.rm === Reg.LR ? undefined : instruction.imm, earlyAt);
+        fetch.speculate(awaited || instruction.rm === Reg.LR ? undefined : instruction.imm, earlyAt);
         fetch.runAhead(reach, earlyAt, start);
       }
       this.lastStart = taken ? start + 1 : start;
@@ -231,6 +259,24 @@ export class Pipeline {
       this.finish(instruction, taken ? start + instruction.cycles + REFILL : start + 1, 0);
     }
     this.lastWritten = 0;
+  }
+
+  /** Whether flash reads the target only once the branch executes. On an STM32F407 it does not wait for a 32-bit one. */
+  private awaitsCondition({ op, size }: TimedInstruction, outcome: number): boolean {
+    return this.code.awaitsCondition && size === 2 && (op === Op.BranchIf || (outcome & Outcome.InItBlock) !== 0);
+  }
+
+  /** When every transfer has ended, the write buffer's too. */
+  private drain(instruction: TimedInstruction): number {
+    return this.awaitSystemBus(instruction.site, Math.max(this.now, this.dataFree) - 1) + 1;
+  }
+
+  /** The first cycle from `ready` on in which the System bus accepts an address. */
+  private awaitSystemBus(site: number, ready: number): number {
+    const { lastData, cause } = this.systemBus;
+    if (lastData <= ready) return ready;
+    this.counters.add(site + cause, lastData - ready);
+    return lastData;
   }
 
   /** The earliest address cycle that earlier instructions allow a transfer. */
@@ -248,13 +294,16 @@ export class Pipeline {
   }
 
   private retireTransfer(instruction: TimedInstruction, outcome: number, reads: number): void {
-    const { traits } = instruction;
-    const bus = outcome & Outcome.Bus;
-    const start = this.start(instruction, this.transferStart(instruction, bus));
-    const extra = outcome >> Outcome.ExtraShift;
-    let lastData = start + instruction.cycles + extra;
-    if (reads !== 0) lastData = this.readCodeMemory(instruction, start, reads) + extra;
-    else if (bus === 0 && this.fetch.onSystemBus) lastData = this.shareSystemBus(instruction, start, lastData - start);
+    const traits = instruction.traits & ~(outcome & Outcome.Suspended ? Trait.WritesPc : 0);
+    const route = routeOf(outcome);
+    const bus = route & Outcome.Bus;
+    const ready = this.transferStart(instruction, bus);
+    const start = this.start(instruction, bus === 0 ? this.awaitSystemBus(instruction.site, ready) : ready);
+    const transfers = instruction.cycles - ((outcome & Outcome.Omitted) >> Outcome.OmittedShift);
+    const extra = extraOf(outcome);
+    let lastData = start + transfers + extra;
+    if (reads !== 0) lastData = this.readCodeMemory(instruction, start, transfers, reads) + extra;
+    else if (bus === 0) lastData = this.useSystemBus(instruction, outcome, start, transfers + extra);
     this.dataFree = lastData + 1;
     this.dataBus = bus;
     if (outcome & Outcome.Returns) this.finish(instruction, lastData + 2, 0);
@@ -264,6 +313,22 @@ export class Pipeline {
       this.finish(instruction, issued + REFILL, 0);
       this.lastWritten = this.lastWrittenLate = 0;
     } else this.finish(instruction, traits & Trait.Buffered && this.writeBuffer ? lastData : lastData + 1, traits);
+  }
+
+  /** Returns the last data cycle as the core sees it: the write buffer takes a lone store before its wait states. */
+  private useSystemBus(instruction: TimedInstruction, outcome: number, start: number, transfers: number): number {
+    const { systemBus, fetch } = this;
+    const route = routeOf(outcome);
+    const stores = (instruction.traits & Trait.Store) !== 0;
+    const waits = systemBus.waitBefore(route, start, !stores) + (outcome >> Outcome.WaitsShift);
+    const unhindered = fetch.onSystemBus ? this.shareSystemBus(instruction, start, transfers) : start + transfers;
+    systemBus.occupy(route, stores, waits !== 0, unhindered + waits);
+    if (waits === 0) return unhindered;
+    // Code in SRAM cannot run on behind a store, since it is fetched over the same bus.
+    if (fetch.onSystemBus) fetch.yieldUntil(unhindered + waits);
+    else if (stores && instruction.cycles === 1 && this.writeBuffer) return unhindered;
+    this.counters.add(instruction.site + systemBus.cause, waits);
+    return unhindered + waits;
   }
 
   /** Makes transfers between the fetches of code that runs from SRAM. Returns the last data cycle. */
@@ -281,8 +346,7 @@ export class Pipeline {
   }
 
   /** Returns the last data cycle. */
-  private readCodeMemory(instruction: TimedInstruction, start: number, reads: number): number {
-    const { site, cycles: transfers } = instruction;
+  private readCodeMemory({ site }: TimedInstruction, start: number, transfers: number, reads: number): number {
     let time = start;
     let rest = reads;
     for (let index = 0; index < transfers || rest !== 0; index++, rest >>>= READ_BITS) {

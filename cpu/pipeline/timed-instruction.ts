@@ -44,6 +44,8 @@ export const enum Trait {
 export const enum Elsewhere {
   CodeBus = -1,
   SystemBus = -2,
+  /** On the System bus, but not in SRAM1, so that each fetch waits for the bus matrix. */
+  BeyondSram1 = -3,
 }
 
 /** An instruction with what the pipeline knows of it before it runs. */

@@ -1,11 +1,13 @@
 import { type Clock, TICK_HORIZON } from "../../base/clock.ts";
 import { Counter, type Counters, type Tally } from "../../base/counters.ts";
 import type { Bus } from "../../memory/bus.ts";
+import { Slave } from "../../memory/bus-matrix.ts";
 import { BLOCKED, type CodeMemory } from "../../memory/code-memory.ts";
 import type { ChipContext } from "../../memory/device.ts";
 import { RAM_BASE } from "../../memory/ram.ts";
 import { Reg } from "../registers.ts";
 import type { ExceptionTiming } from "../system-port.ts";
+import { Outcome } from "./outcome.ts";
 import { FIRST_TICK, type Pipeline, REFILL, TIMING_WORDS } from "./pipeline.ts";
 import { PIPELINE_RULES } from "./rules.ts";
 import type { TimedInstruction } from "./timed-instruction.ts";
@@ -37,6 +39,7 @@ export class Timekeeper implements ExceptionTiming {
   }
 
   enterException(tailChained: boolean): void {
+    if (!tailChained) this.awaitFrame(this.r[Reg.SP] >>> 0, false);
     const cycles = tailChained ? PIPELINE_RULES.tailChain : PIPELINE_RULES.exceptionEntry;
     this.restart(cycles, this.pipeline.now + Math.max(cycles - VECTOR_LEAD, 0));
   }
@@ -45,7 +48,8 @@ export class Timekeeper implements ExceptionTiming {
     if (handler >= RAM_BASE) this.restartOnSystemBus(PIPELINE_RULES.entryToSystemBus);
   }
 
-  leaveException(returnAddress: number): void {
+  leaveException(returnAddress: number, frame: number): void {
+    this.awaitFrame(frame, true);
     const { exceptionReturn, returnToSystemBus } = PIPELINE_RULES;
     if (returnAddress >= RAM_BASE) this.restartOnSystemBus(exceptionReturn + returnToSystemBus);
     // The return address is unstacked first, so its fetch overlaps the rest of the frame.
@@ -120,6 +124,11 @@ export class Timekeeper implements ExceptionTiming {
     this.code.rebase();
     clock.rebase(pipeline.now - FIRST_TICK);
     pipeline.load(this.saveTiming(), 0, FIRST_TICK);
+  }
+
+  private awaitFrame(address: number, loads: boolean): void {
+    const slave = address < RAM_BASE ? Slave.Sram1 : this.bus.matrix.slaveAt(address);
+    this.pipeline.awaitFrame(Outcome.Sram1 << slave, loads, this.r[Reg.PC]);
   }
 
   private restart(cycles: number, fetchAt: number): void {

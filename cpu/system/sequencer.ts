@@ -191,7 +191,7 @@ export class Sequencer {
       this.refuseReturn(`the stacked xPSR, ${hex(xpsr)}, is not that of ${toThread ? "Thread" : "Handler"} mode`);
     } else {
       const before = context.clock.cycles;
-      timing.leaveException(words[Slot.ReturnAddress] >>> 0);
+      timing.leaveException(words[Slot.ReturnAddress] >>> 0, address);
       this.countSince(before);
       for (let index = 0; index < Slot.R12; index++) r[index] = words[index];
       r[12] = words[Slot.R12];

@@ -172,6 +172,10 @@ export class System implements SystemPort {
     return this.faults.ignoresBusFaults;
   }
 
+  get multiCycleInterruptsDisabled(): boolean {
+    return this.auxiliary.registers.ACTLR.has(Actlr.DISMCYCINT);
+  }
+
   get foldingDisabled(): boolean {
     return this.auxiliary.registers.ACTLR.has(Actlr.DISFOLD);
   }

@@ -1,3 +1,4 @@
+import { TIMING_MODEL } from "../../base/timing-rules.ts";
 import { BoardError } from "../board-error.ts";
 import { refuseMisspelt } from "../misspelt.ts";
 import type { RunOptions } from "../run.ts";
@@ -35,6 +36,7 @@ export function reportOf(settings: CutSettings, survey: Survey, tally: Tally, in
   const { cuts, failed, failures } = tally;
   return {
     schema: 1,
+    model: TIMING_MODEL,
     passed: !survey.failure && !interrupted && failed === 0,
     interrupted,
     ...(survey.failure && { uncutFailure: survey.failure }),

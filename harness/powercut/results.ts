@@ -31,6 +31,8 @@ export interface FailureCause {
 
 export interface PowercutReport {
   schema: 1;
+  /** Rises whenever a release changes cycle counts. */
+  model: number;
   /** The uncut run passed, the campaign came to its end, and every cut recovered. */
   passed: boolean;
   /** A signal ended the campaign. The figures are those of the cuts made until then. */

@@ -79,6 +79,7 @@ function figuresOf(row: readonly number[]): Figures {
     bufferHits: row[Counter.DataBufferHits],
     misses: row[Counter.DataMisses],
   };
+  const busStalls = { sram2: row[Counter.Sram2Stalls], peripherals: row[Counter.PeripheralStalls] };
   return {
     instructions: row[Counter.Instructions],
     cycles: row[Counter.Cycles],
@@ -88,10 +89,17 @@ function figuresOf(row: readonly number[]): Figures {
       uselessPrefetches: row[Counter.UselessPrefetches],
     },
     data: { reads: data.cacheHits + data.bufferHits + data.misses, ...data },
-    stalls: { fetch: row[Counter.FetchStalls], data: row[Counter.DataStalls], busy: row[Counter.BusyStalls] },
+    stalls: {
+      fetch: row[Counter.FetchStalls],
+      data: row[Counter.DataStalls],
+      busy: row[Counter.BusyStalls],
+      bus: busStalls.sram2 + busStalls.peripherals,
+    },
+    busStalls,
   };
 }
 
+/** Those that flash causes. */
 export function stallCycles({ stalls }: Figures): number {
   return stalls.fetch + stalls.data + stalls.busy;
 }

@@ -2,7 +2,7 @@ import { count, duration, hex, percent, plural } from "../../base/format.ts";
 import type { Comparison } from "../../harness/baseline.ts";
 import type { Diagnostic, FlashLineFigures, Report, SourceLineFigures } from "../../machine/results.ts";
 import { place, sourceLine } from "../../symbols/place.ts";
-import { describeComparison, GROWTH_COLUMNS } from "../baseline.ts";
+import { blamed, describeComparison, GROWTH_COLUMNS } from "../baseline.ts";
 import * as figures from "../figures.ts";
 import type { Column } from "../table.ts";
 import { heatMap } from "./heat-map.ts";
@@ -30,7 +30,8 @@ export function runPage(title: string, profile: ProfiledRun, comparison?: Compar
   return page({ command: "run", title, subtitle: figures.describeChip(report) }, [
     verdict(report.stop.exitCode === 0, figures.describeStop(report.stop)),
     headlines(report),
-    comparison && section("Baseline", describeComparison(comparison), longTable(GROWTH_COLUMNS, comparison.grown)),
+    comparison &&
+      section("Baseline", describeComparison(comparison).join(" "), longTable(GROWTH_COLUMNS, blamed(comparison))),
     profileSections(profile),
   ]);
 }
@@ -56,6 +57,11 @@ export function headlines(report: Report): Html {
       value: percent(stalls.busy, cycles),
       detail: `${plural(figures.eraseCount(flash), "erase")}, ${plural(flash.programs, "program")}`,
     },
+    {
+      label: "Lost to the bus",
+      value: percent(stalls.bus, cycles),
+      detail: `${percent(report.busStalls.sram2, cycles)} to SRAM2`,
+    },
   ]);
 }
 
@@ -64,11 +70,13 @@ export function profileSections({ report, output }: ProfiledRun): Content {
   const { diagnostics, flashLines, sourceLines, flash } = report;
   const functions = figures.functionsThatRan(report);
   const stalling = flashLines.filter(figures.waitCycles).sort((a, b) => figures.waitCycles(b) - figures.waitCycles(a));
+  const advice = figures.sram2Advice(report) ?? "";
   const warningsFirst = diagnostics.toSorted((a, b) => b.severity.localeCompare(a.severity));
   const unless = (empty: ArrayLike<unknown>, title: string, explanation: string, body: () => Content): Content =>
     empty.length > 0 && section(title, explanation, body());
   return [
     unless(diagnostics, "Diagnostics", "", () => longTable(DIAGNOSTIC_COLUMNS, warningsFirst, diagnostics.length)),
+    unless(advice, "SRAM2", advice, () => []),
     unless(flashLines, "Stalls over flash", "Cycles lost to wait states, by the address of the code that waited.", () =>
       heatMap(flashLines),
     ),

@@ -1,6 +1,7 @@
 import { failedRows, type Sweep, type SweepRow } from "../../harness/sweep.ts";
 import { describeSettings } from "../figures.ts";
 import { bestRow, describeSweep, sweepColumns, sweepVerdict } from "../sweep.ts";
+import * as advice from "../sweep-advice.ts";
 import { html, htmlTable, page, section, verdict } from "./markup.ts";
 import { headlines, type ProfiledRun, profileSections } from "./run-page.ts";
 import { slowdownGrid, sweepChart } from "./sweep-chart.ts";
@@ -28,6 +29,10 @@ export function sweepPage(title: string, sweep: Sweep, profile: ProfiledRun): st
       "Settings that are struck out are illegal at this voltage and clock.",
       [slowdownGrid(sweep), html`<details><summary>Cycles and hit rates of every setting</summary>${table}</details>`],
     ),
+    advice.hasLeaders(sweep) &&
+      section("How sure", `${advice.LEADERS_TITLE}.`, htmlTable(advice.leaderColumns(sweep), sweep.leaders)),
+    advice.hasClocks(sweep) &&
+      section("Which clock", `${advice.clocksTitle(sweep)}.`, htmlTable(advice.clockColumns(sweep), sweep.clocks)),
     html`<h2 class="part">Profile with ${describeSettings(rowToProfile(sweep))}</h2>`,
     headlines(profile.report),
     profileSections(profile),

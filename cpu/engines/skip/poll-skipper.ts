@@ -49,6 +49,8 @@ export class PollSkipper implements AccessObserver {
   private readonly schedule: PollSchedule = new PollSchedule();
   private deviceEffects: number = 0;
   private idleStores: number = 0;
+  /** The greatest APB divider that the lap has met. A lap is like the last only if it starts in step with that clock. */
+  private slowestBridge: number = 1;
   /** Pairs of an SRAM word's offset and its value before the lap. */
   private readonly overwritten: number[] = [];
   private readonly journal: number[] = [];
@@ -67,6 +69,7 @@ export class PollSkipper implements AccessObserver {
 
   deviceAccessed(instruction: PlacedInstruction, address: number, value: number | undefined, steady: boolean): void {
     instruction.noteDeviceAccess();
+    if (this.probing) this.slowestBridge = Math.max(this.slowestBridge, this.bus.matrix.dividerAt(address));
     if (value !== undefined) {
       const { lastRead } = this;
       if ((address ^ lastRead.address) >>> DEVICE_SHIFT !== 0) lastRead.otherCycle = lastRead.cycle;
@@ -125,6 +128,7 @@ export class PollSkipper implements AccessObserver {
       const began = clock.tick;
       const beganCycle = clock.cycles;
       this.idleStores = 0;
+      this.slowestBridge = 1;
       this.journal.length = this.overwritten.length = 0;
       for (let steps = 0; steps === 0 || r[Reg.PC] !== anchor; steps++) {
         if (steps === MAX_LAP_INSTRUCTIONS) return false;
@@ -132,7 +136,8 @@ export class PollSkipper implements AccessObserver {
         if (clock.tick >= clock.dueTick || this.effects(parts, interpreter) !== effects) return false;
       }
       this.capture(parts, after);
-      if (this.memoryIsUnchanged() && sameWords(before, after) && clock.tick > began) {
+      const inStep = clock.tick > began && (clock.tick - began) % this.slowestBridge === 0;
+      if (inStep && this.memoryIsUnchanged() && sameWords(before, after)) {
         const room = Math.floor(Math.min(clock.quietCycles - 1, MAX_JUMP_CYCLES) / (clock.tick - began));
         // The last lap before the event is run, so that a watchdog is fed when it would have been.
         const laps = Math.max(room - (this.idleStores === 0 ? 0 : 1), 0);

@@ -1,6 +1,7 @@
 // A region is a set of traces that becomes one WebAssembly function, in which they jump straight to one another.
 
 import { Op, SetsFlags, Shift } from "../../decode/instruction.ts";
+import { Outcome } from "../../pipeline/outcome.ts";
 import { Unit } from "../../pipeline/timed-instruction.ts";
 import { Reg } from "../../registers.ts";
 import { FINISHED } from "./delegate.ts";
@@ -177,7 +178,10 @@ class RegionWriter {
   /** Times the path, and goes to `target`, or else to the address in `Local.Pc`. */
   private exit(frame: Frame, path: Path, target: number | undefined): Code {
     const last = path.slots[path.length - 1];
-    const { guess, wrong, lookUp, count } = this.timing(this.plan.addPath(path), last.shift + last.bits);
+    const { guess, wrong, lookUp, count } = this.timing(
+      this.plan.addPath(path),
+      last.shift + last.bits + (last.srams === Outcome.Sram ? 1 : 0),
+    );
     const { restart, again } = this.current;
     // No register is held across the call, or the host would save each one every time that it changes.
     if (frame.loops && target === path.slots[0].instruction.address) {

@@ -3,7 +3,7 @@
 import { LINE_SHIFT } from "../../../memory/line-cache.ts";
 import { GRANULE_SHIFT, RAM_BASE } from "../../../memory/ram.ts";
 import { Op, registersIn } from "../../decode/instruction.ts";
-import { READ_BITS } from "../../pipeline/outcome.ts";
+import { Outcome, READ_BITS } from "../../pipeline/outcome.ts";
 import { type TimedInstruction, Trait } from "../../pipeline/timed-instruction.ts";
 import { Reg } from "../../registers.ts";
 import { type Frame, Import, Local } from "./frame.ts";
@@ -39,7 +39,7 @@ export function emitTransfer(frame: Frame, i: TimedInstruction): Code {
     const stores = registers.map((register, n) =>
       w.store(ram.bytes.byteOffset + 4 * n, frame.read(register), OFFSET, width),
     );
-    return [base, address, check, reportAlignment(frame, width), stores, writeBack()];
+    return [base, address, check, reportRam(frame, width, registers.length), stores, writeBack()];
   }
 
   const { readsFlash } = frame.slot;
@@ -50,7 +50,7 @@ export function emitTransfer(frame: Frame, i: TimedInstruction): Code {
   let target: Code = [];
   if (i.op === Op.TableBranch) target = set(Local.Pc, w.add(w.shl(value(0), int(1)), int(i.address + 4)));
   else if (i.traits & Trait.WritesPc) target = [set(Local.Pc, value(registers.length - 1)), exchange(frame)];
-  const timing = readsFlash ? readFlash(frame, i, registers.length) : reportAlignment(frame, width);
+  const timing = readsFlash ? readFlash(frame, i, width, registers.length) : reportRam(frame, width, registers.length);
   const results = (): Code =>
     [...registers.entries()]
       .reverse()
@@ -63,17 +63,22 @@ function outside(offset: Code, width: number, count: number, bytes: number): Cod
   return w.notBelow(w.rotr(offset, int(Math.log2(width))), int(bytes / width - count + 1));
 }
 
-/** Leaves the offset into SRAM in `Local.Offset`. */
+/** Leaves the offset into SRAM in `Local.Offset`. Transfers that reach into SRAM2 count as there. */
 function checkRam(frame: Frame, width: number, count: number, marksWord: Control): Code {
-  const { ram, control } = frame.space;
-  const offset = tee(Local.Offset, w.sub(ADDRESS, int(RAM_BASE)));
+  const { ram, control, matrix } = frame.space;
+  const { srams } = frame.slot;
+  const boundary = Math.min(matrix.sram2Offset, ram.bytes.length);
+  const start = srams === Outcome.Sram2 ? boundary : 0;
+  const bytes = (srams === Outcome.Sram1 ? boundary : ram.bytes.length) - start;
   const unaligned = takesUnaligned(frame);
+  const offset = tee(Local.Offset, w.sub(ADDRESS, int(RAM_BASE)));
+  const within = start === 0 ? offset : w.sub(offset, int(start));
   const range = unaligned
     ? w.or(
-        outside(offset, 1, width, ram.bytes.length),
+        outside(within, 1, width, bytes),
         w.mul(w.and(OFFSET, int(width - 1)), load(control + Control.TrapsUnaligned)),
       )
-    : outside(offset, width, count, ram.bytes.length);
+    : outside(within, width, count, bytes);
   if (marksWord === Control.LoadMarks && !frame.guarded) return frame.bailIf(range);
   const last = count > 1 || unaligned ? width * count - 1 : 0;
   const markAt = (distance: number): Code =>
@@ -85,6 +90,13 @@ function checkRam(frame: Frame, width: number, count: number, marksWord: Control
 
 function takesUnaligned({ slot }: Frame): boolean {
   return slot.bits !== 0 && !slot.readsFlash;
+}
+
+/** Says which SRAM it was, if it could be either, and how the access was aligned. */
+function reportRam(frame: Frame, width: number, count: number): Code {
+  const { srams, shift, bits } = frame.slot;
+  const inSram2 = w.above(ADDRESS, int(RAM_BASE + frame.space.matrix.sram2Offset - width * count));
+  return [srams === Outcome.Sram ? frame.report(inSram2, shift + bits) : [], reportAlignment(frame, width)];
 }
 
 /** An odd word costs two more cycles, and any other unaligned access one. */
@@ -123,7 +135,7 @@ function locateAnywhere(frame: Frame, i: TimedInstruction, width: number, count:
   );
 }
 
-function readFlash(frame: Frame, i: TimedInstruction, count: number): Code {
+function readFlash(frame: Frame, i: TimedInstruction, width: number, count: number): Code {
   const literal = literalCell(frame, i, count === 1 ? i.width : 4 * count) >= 0;
   const reads = Array.from({ length: count }, (_, n) => {
     const line = w.shr(w.add(get(Local.B), int(4 * n)), int(LINE_SHIFT));
@@ -134,5 +146,5 @@ function readFlash(frame: Frame, i: TimedInstruction, count: number): Code {
     const served = frame.report(get(Local.Result), frame.slot.shift + READ_BITS * n);
     return [set(Local.Result, line), lookUpData(frame.space, Local.Result, beyondBuffer), served];
   });
-  return literal ? reads : w.when(w.ge(get(Local.B), int(0)), reads);
+  return literal ? reads : w.when(w.ge(get(Local.B), int(0)), reads, reportRam(frame, width, count));
 }

@@ -1,7 +1,7 @@
 // No trace starts unless it must end before the next event. Traces are classed by the longest that they can take.
 
 import { Op } from "../../decode/instruction.ts";
-import { type TimedInstruction, Trait, Unit } from "../../pipeline/timed-instruction.ts";
+import { Elsewhere, type TimedInstruction, Trait, Unit } from "../../pipeline/timed-instruction.ts";
 import { Control, type Workspace } from "./workspace.ts";
 
 /** The most that any path through a trace needs. */
@@ -40,11 +40,17 @@ export function limitClassOf({ cycles, flashAccesses, fetchesFlash }: Cost): num
 }
 
 /** The tick from which no trace of a class may start, when the next event is at `due`. */
-export function limitOf({ code }: Workspace, limitClass: number, due: number): number {
+export function limitOf({ code, matrix }: Workspace, limitClass: number, due: number): number {
   const { cycles, flashAccesses, fetchesFlash } = CLASSES[limitClass];
   if (code.busy && fetchesFlash) return 0;
   // A flash access can cost its own read and a prefetch.
-  return due - cycles - (code.latency === 0 ? 0 : (2 * flashAccesses + 6) * (code.latency + 1));
+  // A delegated access may cross a bridge twice, and wait for an earlier store.
+  return (
+    due -
+    cycles -
+    4 * matrix.longestBridgeWait -
+    (code.latency === 0 ? 0 : (2 * flashAccesses + 6) * (code.latency + 1))
+  );
 }
 
 export function setLimits(space: Workspace, due: number): void {
@@ -56,8 +62,9 @@ export function setLimits(space: Workspace, due: number): void {
 function mostCycles(instruction: TimedInstruction): number {
   const { unit, cycles, traits, op, size, cell } = instruction;
   const operands =
-    op === Op.Divide ? 10 : unit === Unit.MultiCycle ? 5 : unit === Unit.Transfer ? 4 : op > Op.Isb ? 1 : 0;
+    op === Op.Divide ? 10 : unit === Unit.MultiCycle ? 5 : unit === Unit.Transfer ? 5 : op > Op.Isb ? 1 : 0;
   // A transfer from SRAM code may also wait for the fetches that refill the queue.
-  const fetching = cell >= 0 ? size >> 2 : size + (unit === Unit.Transfer ? 4 : 0);
+  const fetching =
+    cell >= 0 ? size >> 2 : (size + (unit === Unit.Transfer ? 4 : 0)) * (cell === Elsewhere.BeyondSram1 ? 1.5 : 1);
   return cycles + operands + (traits & Trait.WritesPc ? 8 : 0) + fetching;
 }

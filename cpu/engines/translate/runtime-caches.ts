@@ -27,7 +27,7 @@ export function occupy({ wayOfLine, lineOfWay, stale, stamps }: LineCache, way: 
 }
 
 /** The oldest stamp, found as a tree so that the host can work on its branches at once. Locals `a` and `b` are scratch. */
-function oldest(stamps: readonly Code[], a: number, b: number): Code {
+export function oldest(stamps: readonly Code[], a: number, b: number): Code {
   const half = stamps.length >> 1;
   if (half === 0) return stamps[0];
   const both = [oldest(stamps.slice(0, half), a, b), oldest(stamps.slice(half), a, b), set(b, []), set(a, [])];

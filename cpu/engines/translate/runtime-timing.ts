@@ -2,7 +2,7 @@
 
 import { STAMP_SHIFT, WAY_MASK } from "../../../memory/line-cache.ts";
 import { StepKind } from "./recording.ts";
-import { occupy, wayOf, word } from "./runtime-caches.ts";
+import { occupy, oldest, wayOf, word } from "./runtime-caches.ts";
 import * as w from "./wasm.ts";
 import { type Code, get, int, Label, load, set, store, tee } from "./wasm.ts";
 import { BUCKET_BITS, Control, Entry, HASH_MULTIPLIER, Step, type Workspace } from "./workspace.ts";
@@ -168,16 +168,25 @@ function arm(space: Workspace): Code {
   );
 }
 
-/** Stamps only rise, so of the ways that have kept their stamps since the sort, the first is the least recently used. */
 function fill(space: Workspace, help: Help): Code {
   const cache = space.code.instructionCache;
   const epoch = space.control + Control.Epoch;
+  return [
+    w.when(w.ne(load(space.control + Control.ArmedEnd), int(space.armed)), help.disarm),
+    cache.sets === 1 ? chooseVictim(space, help) : chooseVictimInSet(space),
+    store(epoch, w.add(load(epoch), int(1))),
+    occupy(cache, Local.Way, field(Step.Line), w.add(get(Local.Stamp), field(Step.Time))),
+  ];
+}
+
+/** Stamps only rise, so of the ways that have kept their stamps since the sort, the first is the least recently used. */
+function chooseVictim(space: Workspace, help: Help): Code {
+  const { stamps } = space.code.instructionCache;
   const left = space.control + Control.Victims;
   const candidates = new Label();
   const sortedStamp = tee(Local.B, load(space.victims, tee(Local.A, w.sub(get(Local.A), int(4)))));
-  const presentStamp = load(cache.stamps.byteOffset, word(tee(Local.Way, w.and(get(Local.B), int(WAY_MASK)))));
+  const presentStamp = load(stamps.byteOffset, word(tee(Local.Way, w.and(get(Local.B), int(WAY_MASK)))));
   return [
-    w.when(w.ne(load(space.control + Control.ArmedEnd), int(space.armed)), help.disarm),
     set(Local.A, load(left)),
     w.loop(
       candidates,
@@ -185,7 +194,14 @@ function fill(space: Workspace, help: Help): Code {
       w.brIf(w.ne(sortedStamp, presentStamp), candidates),
     ),
     store(left, get(Local.A)),
-    store(epoch, w.add(load(epoch), int(1))),
-    occupy(cache, Local.Way, field(Step.Line), w.add(get(Local.Stamp), field(Step.Time))),
+  ];
+}
+
+function chooseVictimInSet(space: Workspace): Code {
+  const { stamps, ways, sets } = space.code.instructionCache;
+  const members = Array.from({ length: ways / sets }, (_, index) => load(stamps.byteOffset + 4 + 4 * index, WAY));
+  return [
+    set(Local.Way, w.mul(w.and(field(Step.Line), int(sets - 1)), int(4 * members.length))),
+    set(Local.Way, w.and(oldest(members, Local.A, Local.B), int(WAY_MASK))),
   ];
 }

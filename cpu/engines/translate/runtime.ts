@@ -31,11 +31,12 @@ const enum Fn {
   Resume,
 }
 
-/** The code depends only on the heap's layout, which is the same for chips with the same size of SRAM. */
-const modules = new Map<number, WebAssembly.Module>();
+/** The code depends only on the heap's layout, which is the same for chips with the same size of SRAM and rules. */
+const modules = new Map<string, WebAssembly.Module>();
 
 export function createRuntime(space: Workspace, memory: WebAssembly.Memory, learn: Learn): Runtime {
-  let module = modules.get(space.memo);
+  const layout = `${space.memo} ${space.code.instructionCache.sets}`;
+  let module = modules.get(layout);
   if (!module) {
     const imports = [{ name: "learn", parameters: 5, returns: true }];
     const calls = { learn: Fn.Learn, disarm: Fn.Disarm, sortVictims: Fn.SortVictims, resume: Fn.Resume };
@@ -48,7 +49,7 @@ export function createRuntime(space: Workspace, memory: WebAssembly.Memory, lear
       readData(space),
     ];
     module = new WebAssembly.Module(w.assemble(imports, definitions, MAX_REGIONS));
-    modules.set(space.memo, module);
+    modules.set(layout, module);
   }
   return new WebAssembly.Instance(module, { host: { memory, learn } }).exports as unknown as Runtime;
 }

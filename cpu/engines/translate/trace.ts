@@ -1,7 +1,7 @@
 // A trace is a run of instructions with one way in. Its timing is looked up once, on whichever path leaves it.
 
 import { advanceIt, Op, SetsFlags } from "../../decode/instruction.ts";
-import { Outcome, READ_BITS } from "../../pipeline/outcome.ts";
+import { extraOf, Outcome, READ_BITS, routeOf } from "../../pipeline/outcome.ts";
 import { Trait, Unit } from "../../pipeline/timed-instruction.ts";
 import { Reg } from "../../registers.ts";
 import type { InstructionStore, PlacedInstruction } from "../instruction-store.ts";
@@ -12,7 +12,8 @@ import { OUTCOME_BITS } from "./workspace.ts";
 const ENOUGH_OUTCOME_BITS = 6;
 const MAX_FLASH_TRANSFERS = 4;
 const DELEGATED_CONTROL: readonly Op[] = [Op.Clrex, Op.Mrs, Op.Msr, Op.Cps];
-const DELEGATED_BITS = 2;
+const DELEGATED_BITS = 6;
+const ROUTES = 7;
 
 /** One instruction of a trace, and where its outcomes lie among the trace's outcome bits. */
 export interface Slot {
@@ -27,6 +28,8 @@ export interface Slot {
   readonly shift: number;
   readonly bits: number;
   readonly readsFlash: boolean;
+  /** The SRAMs that generated code reaches here, as `Outcome` bits. If both, the bit above the field is set for SRAM2. */
+  readonly srams: number;
   /** The executor carries it out, and its field is `delegatedField`. Only the first of a trace can be. */
   readonly delegated: boolean;
 }
@@ -88,15 +91,21 @@ export function outcomeOf(path: Path, index: number, outcomes: number): [outcome
     if (held !== (slot.tested === slot.itstate >> 4)) outcome |= Outcome.Skipped;
   }
   const field = (outcomes >> slot.shift) & ((1 << slot.bits) - 1);
-  if (slot.delegated && slot.instruction.unit === Unit.Transfer) return [field * Outcome.CodeBus, 0];
-  if (!slot.readsFlash) return [outcome | (field << Outcome.ExtraShift), 0];
-  return [outcome | (field === 0 ? 0 : Outcome.CodeBus), field];
+  if (slot.delegated && slot.instruction.unit === Unit.Transfer) {
+    return [field < ROUTES ? Outcome.Sram1 << field : Outcome.Ahb1 | ((field - ROUTES) << Outcome.WaitsShift), 0];
+  }
+  if (slot.readsFlash && field !== 0) return [outcome | Outcome.CodeBus, field];
+  const either = (outcomes >> (slot.shift + slot.bits)) & 1 ? Outcome.Sram2 : Outcome.Sram1;
+  return [outcome | (slot.srams === Outcome.Sram ? either : slot.srams) | (field << Outcome.ExtraShift), 0];
 }
 
-/** The bus of a delegated transfer, or the extra cycle of any other instruction; or -1 if the outcome says more. */
-export function delegatedField({ unit }: PlacedInstruction, outcome: number): number {
-  if (unit !== Unit.Transfer) return outcome >> Outcome.ExtraShift;
-  return outcome & ~Outcome.Bus ? -1 : (outcome / Outcome.CodeBus) | 0;
+/** A delegated transfer's route or APB wait states, or any other instruction's extra cycle; -1 if the outcome says more. */
+export function delegatedField({ unit, cycles }: PlacedInstruction, outcome: number): number {
+  if (unit !== Unit.Transfer) return extraOf(outcome);
+  if (!(outcome & ~Outcome.Route)) return Math.clz32(Outcome.Sram1) - Math.clz32(routeOf(outcome));
+  const waits = outcome >> Outcome.WaitsShift;
+  const bridged = cycles === 1 && outcome === (Outcome.Ahb1 | (waits << Outcome.WaitsShift));
+  return bridged && waits < 2 ** DELEGATED_BITS - ROUTES ? ROUTES + waits : -1;
 }
 
 /** An instruction, or an IT with its whole block; empty unless all of it has run before. */
@@ -140,7 +149,8 @@ function follow(address: number, around: Surroundings): Trace {
     if (delegated && (slots.length > 0 || !canDelegate(group[0].instruction))) break;
     const [placed, bitsAfter] = placeOutcomes(group, bits, delegated);
     const costAfter = placed.reduce((sum, slot) => withInstruction(sum, slot.instruction, slot.readsFlash), cost);
-    const enough = slots.length > 0 && bitsAfter > bits && bitsAfter > ENOUGH_OUTCOME_BITS;
+    const enough =
+      slots.length > 0 && bitsAfter > bits && bitsAfter > ENOUGH_OUTCOME_BITS + (slots[0].delegated ? 4 : 0);
     if (enough || bitsAfter > OUTCOME_BITS || limitClassOf(costAfter) < 0) break;
     slots.push(...placed);
     bits = bitsAfter;
@@ -184,8 +194,13 @@ function readsFlash({ traits, seen, rn, rm, imm }: PlacedInstruction): boolean {
 export function fieldBits(instruction: PlacedInstruction): number {
   const { op, unit, seen, cycles } = instruction;
   if (readsFlash(instruction)) return READ_BITS * cycles;
-  if (unit === Unit.Transfer) return seen >> Outcome.ExtraShift === 0 ? 0 : 2;
+  if (unit === Unit.Transfer) return extraOf(seen) === 0 ? 0 : 2;
   return op === Op.Divide ? 4 : op === Op.MultiplyLong || op === Op.MultiplyAccumulateLong ? 3 : 0;
+}
+
+/** Which SRAM an instruction has been seen to reach. One that reaches another bails out, until it is translated afresh. */
+export function sramsOf({ unit, seen }: PlacedInstruction): number {
+  return unit === Unit.Transfer ? seen & Outcome.Sram || Outcome.Sram1 : 0;
 }
 
 function placeOutcomes(
@@ -207,9 +222,10 @@ function placeOutcomes(
       shift: bit,
       bits,
       readsFlash: !delegated && readsFlash(instruction),
+      srams: delegated ? 0 : sramsOf(instruction),
       delegated,
     };
-    bit += bits;
+    bit += bits + (slot.srams === Outcome.Sram ? 1 : 0);
     if (instruction.setsFlags === SetsFlags.Always) conditionBit = -1;
     return slot;
   });

@@ -1,7 +1,7 @@
 import type { Clock } from "../../../base/clock.ts";
+import type { Bus } from "../../../memory/bus.ts";
 import { DataSide } from "../../../memory/code-memory.ts";
 import type { Heap } from "../../../memory/heap.ts";
-import type { Ram } from "../../../memory/ram.ts";
 import type { Watchpoints } from "../../execute/watchpoints.ts";
 import { divideExtra } from "../../pipeline/arithmetic.ts";
 import { Reg } from "../../registers.ts";
@@ -16,7 +16,7 @@ import { MpuGuard, type Permissions, UNGUARDED } from "./mpu-guard.ts";
 import { Regions } from "./regions.ts";
 import { createRuntime, type Runtime } from "./runtime.ts";
 import { TimingMemo } from "./timing-memo.ts";
-import { fieldBits } from "./trace.ts";
+import { fieldBits, sramsOf } from "./trace.ts";
 import { Control, LATE, Workspace } from "./workspace.ts";
 
 /** After this many bail-outs in one period of cycles, an instruction is translated in another way, or not at all. */
@@ -45,13 +45,13 @@ export class Translator {
     private readonly parts: CoreParts,
     private readonly memory: WebAssembly.Memory,
     heap: Heap,
-    ram: Ram,
+    bus: Bus,
     private readonly watchpoints: Watchpoints,
     private readonly hotness: number,
   ) {
     const { r, code, store, pipeline, counters, system } = parts;
     this.clock = parts.context.clock;
-    this.space = new Workspace(heap, r, ram, code);
+    this.space = new Workspace(heap, r, bus.ram, bus.matrix, code);
     this.memo = new TimingMemo(this.space, pipeline, code, counters);
     this.regions = new Regions(this.space, store, hotness);
     this.guard = new MpuGuard(this.space, system);
@@ -120,7 +120,7 @@ export class Translator {
   private finishBailOut(number: number): boolean {
     const { r } = this.parts;
     const path = this.memo.path(number);
-    const { instruction, itstate, bits } = path.slots[path.length];
+    const { instruction, itstate, bits, srams } = path.slots[path.length];
     this.memo.replay(path, this.space.read(this.space.control, Control.Outcomes));
     r[Reg.PC] = instruction.address;
     r[Reg.ITSTATE] = itstate;
@@ -129,7 +129,7 @@ export class Translator {
     instruction.bailedAt = period;
     if (instruction.bails >= MAX_BAILS) {
       instruction.bails = 0;
-      instruction.interpretOnly = fieldBits(instruction) === bits;
+      instruction.interpretOnly = fieldBits(instruction) === bits && sramsOf(instruction) === srams;
       this.regions.dropContaining(instruction, Math.min(this.hotness, 4));
     }
     return path.length > 0;

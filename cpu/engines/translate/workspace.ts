@@ -1,5 +1,6 @@
 // Where the translator's tables lie in the heap. JavaScript and generated code both work on them.
 
+import type { BusMatrix } from "../../../memory/bus-matrix.ts";
 import type { CodeMemory } from "../../../memory/code-memory.ts";
 import type { Heap } from "../../../memory/heap.ts";
 import type { Ram } from "../../../memory/ram.ts";
@@ -110,6 +111,7 @@ export class Workspace {
     heap: Heap,
     r: Int32Array,
     readonly ram: Ram,
+    readonly matrix: BusMatrix,
     readonly code: CodeMemory,
   ) {
     this.words = new Int32Array(heap.buffer);

@@ -1,0 +1,37 @@
+import { Command } from "commander";
+import { InputError } from "../../base/input-error.ts";
+import { decodeText } from "../../base/text.ts";
+import { judgeProbe } from "../../harness/timing-probe/findings.ts";
+import { parseProbeLog } from "../../harness/timing-probe/log.ts";
+import { checkOutputs, readInput, tableStream, writeJson, writeOutput } from "../../node/files.ts";
+import { findingsText } from "../../report/timing-probe.ts";
+import image from "../../timing-probe/timing-probe.bin" with { type: "bytes" };
+
+const STEPS = `
+1. flashline timing-probe --firmware probe.bin
+2. Flash probe.bin at 0x08000000 on any STM32F2. It needs no crystal.
+3. Capture what it prints on PD8 and PC10 (USART3, 115200 baud), or dump the first 1,024 bytes of SRAM.
+4. flashline timing-probe capture.txt`;
+
+export function timingProbeCommand(): Command {
+  return new Command("timing-probe")
+    .description("find out which timing rules a real chip bears out")
+    .usage("--firmware FILE | CAPTURE [options]")
+    .argument("[capture]")
+    .option("--firmware <file>", "write the probe, as a raw binary")
+    .option("--json <file>", "the findings as data")
+    .addHelpText("after", STEPS)
+    .action(probe);
+}
+
+function probe(capture: string | undefined, { firmware, json }: { firmware?: string; json?: string }): void {
+  if (capture === undefined && (firmware === undefined || json !== undefined)) {
+    throw new InputError("no capture was given; --firmware FILE writes the probe that prints one");
+  }
+  checkOutputs([firmware, json], capture === undefined ? [] : [capture]);
+  if (firmware !== undefined) writeOutput(firmware, image);
+  if (capture === undefined) return;
+  const findings = judgeProbe(image, parseProbeLog(decodeText(readInput(capture)), capture));
+  if (json !== undefined) writeJson(json, findings);
+  tableStream([json, firmware]).write(findingsText(findings));
+}
