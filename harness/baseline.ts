@@ -42,7 +42,7 @@ export function parseBaseline(bytes: Uint8Array, name: string): Baseline {
   } catch {
     return refuse("it is not valid JSON");
   }
-  const { schema, model = schema === 1 ? 1 : undefined, rules = [], cycles, functions = [], rows } = report;
+  const { schema, model = schema === 1 ? 1 : undefined, rules, cycles, functions = [], rows } = report;
   if (typeof schema === "number" && schema > 1) return refuse(`its schema ${schema} is from a newer flashline`);
   if (rows) return refuse("it is the report of a sweep, not of a run");
   if (!isCount(cycles)) return refuse('it has no count of "cycles", as flashline run --json writes');
@@ -50,7 +50,7 @@ export function parseBaseline(bytes: Uint8Array, name: string): Baseline {
     return refuse('each of its "functions" must have a name and a count of cycles');
   }
   if (model !== undefined && !Number.isInteger(model)) return refuse('its "model" is not a whole number');
-  if (!Array.isArray(rules)) return refuse('its "rules" are not a list');
+  if (rules !== undefined && !Array.isArray(rules)) return refuse('its "rules" are not a list');
   // Reports from before names were demangled have them as the linker does.
   return { model, rules, cycles, functions: functions.map((row) => ({ ...row, name: displayName(row.name) })) };
 }
