@@ -1,5 +1,6 @@
 // The library. Everything here must keep working for good.
 import "./node/demangler.ts";
+import "./node/zstd.ts";
 
 export { InputError } from "./base/input-error.ts";
 export type { Quantity } from "./base/quantity.ts";

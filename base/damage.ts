@@ -12,6 +12,16 @@ export function inFile<Result>(name: string, parse: () => Result): Result {
   }
 }
 
+/** For what can be done without: nothing where it is damaged. */
+export function sparingDamage<Result>(read: () => Result): Result | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof Damage) return undefined;
+    throw error;
+  }
+}
+
 /** Refuses a file that ends before a part of it does. */
 export function demandRange(file: Uint8Array, offset: number, length: number, what: string): void {
   if (offset + length <= file.length) return;

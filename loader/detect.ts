@@ -3,6 +3,7 @@ import { Damage } from "../base/damage.ts";
 import { decodeText } from "../base/text.ts";
 import { RAM_BASE } from "../memory/ram.ts";
 import type { ImageFormat } from "./types.ts";
+import { UF2_MAGIC } from "./uf2.ts";
 
 export const STATE_FILE_MAGIC = "\x89FLSTATE";
 
@@ -13,7 +14,6 @@ const FOREIGN: readonly (readonly [magic: string, what: string])[] = [
   ["\x1f\x8b\x08", "a gzip file: unpack it first"],
   ["PK\x03\x04", "a zip archive: unpack it first"],
   ["!<arch>\n", "a library, not a program: link it first"],
-  ["UF2\n", "a UF2 file, which is not supported: convert it to Intel HEX"],
   ["MZ\x90\0", "a Windows program, not firmware"],
   ["\xcf\xfa\xed\xfe", "a macOS program, not firmware"],
   [STATE_FILE_MAGIC, "a state file, not an image: give it with --state"],
@@ -29,6 +29,7 @@ const ANY_RECORD = /(?:^|[\r\n])[ \t]*(:|S\d)[0-9a-f]{10,520}[ \t]*[\r\n]/i;
 export function detectFormat(bytes: Uint8Array, placed: boolean): ImageFormat {
   if (startsWith(bytes, "\x7fELF")) return "elf";
   if (startsWith(bytes, "DfuSe")) return "dfuse";
+  if (startsWith(bytes, UF2_MAGIC)) return "uf2";
   if (isVectorTable(bytes)) return "binary";
   const text = decodeText(bytes.subarray(0, SNIFFED_BYTES)).replaceAll("\0", "");
   const isText = looksLikeText(text);

@@ -8,6 +8,7 @@ import type { Segment } from "./types.ts";
 
 const PREFIX_BYTES = 11;
 const SUFFIX_BYTES = 16;
+const DFU_MAJOR_VERSION = 1;
 /** bAlternateSetting, bTargetNamed and szTargetName. */
 const TARGET_NAMING_BYTES = 1 + 4 + 255;
 
@@ -33,14 +34,33 @@ export function parseDfuSe(file: Uint8Array): Segment[] {
   return builder.build();
 }
 
+/** What a plain DFU file sends to the chip. The suffix is for the host's tool, and says how long it is. */
+export function withoutDfuSuffix(file: Uint8Array): Uint8Array {
+  const length = file[file.length - 5];
+  if (!hasSuffix(file) || length < SUFFIX_BYTES || length > file.length) return file;
+  // Only its version tells a damaged suffix from data that happens to end in those letters.
+  const isIntact = readBytes(file, file.length - 4, 4) === crcOf(file);
+  if (!isIntact && file[file.length - 9] !== DFU_MAJOR_VERSION) return file;
+  checkSuffix(file);
+  return file.subarray(0, -length);
+}
+
+function hasSuffix(file: Uint8Array): boolean {
+  return stringAt(file.subarray(-8, -5), 0) === "UFD";
+}
+
+/** DFU leaves out the final inversion. */
+function crcOf(file: Uint8Array): number {
+  return ~crc32(file.subarray(0, -4)) >>> 0;
+}
+
 function checkSuffix(file: Uint8Array): void {
-  if (stringAt(file.subarray(-8, -5), 0) !== "UFD") {
+  if (!hasSuffix(file)) {
     throw new Damage(`offset ${file.length - SUFFIX_BYTES}: truncated or damaged: the DFU suffix is not there`);
   }
   const offset = file.length - 4;
   const stated = readBytes(file, offset, 4);
-  // DFU leaves out the final inversion.
-  const computed = ~crc32(file.subarray(0, offset)) >>> 0;
+  const computed = crcOf(file);
   if (stated !== computed) {
     throw new Damage(`offset ${offset}: bad CRC: the file says ${hex(stated)}, and its bytes give ${hex(computed)}`);
   }

@@ -2,13 +2,14 @@ import { Damage, inFile } from "../base/damage.ts";
 import { decodeText } from "../base/text.ts";
 import type { SymbolFile } from "../symbols/types.ts";
 import { detectFormat } from "./detect.ts";
-import { parseDfuSe } from "./dfuse.ts";
+import { parseDfuSe, withoutDfuSuffix } from "./dfuse.ts";
 import { parseElf } from "./elf.ts";
 import { parseIntelHex } from "./intel-hex.ts";
 import { checkFileSize, MAX_TEXT_BYTES, MEGABYTE } from "./limits.ts";
 import { parseSRecords } from "./s-record.ts";
 import { SegmentBuilder } from "./segments.ts";
 import type { Image, ImageFormat } from "./types.ts";
+import { parseUf2 } from "./uf2.ts";
 
 export type { Image, ImageFormat, Segment } from "./types.ts";
 
@@ -20,6 +21,7 @@ export const FORMAT_NAMES: Readonly<Record<ImageFormat, string>> = {
   "intel-hex": "Intel HEX",
   "s-record": "S-record",
   dfuse: "DfuSe",
+  uf2: "UF2",
   binary: "raw binary",
 };
 
@@ -59,10 +61,11 @@ export function parseSymbolFile(bytes: Uint8Array, name: string): SymbolFile {
 function parseContents(bytes: Uint8Array, format: ImageFormat, address: number): Pick<Image, "segments"> {
   if (format === "elf") return parseElf(bytes);
   if (format === "dfuse") return { segments: parseDfuSe(bytes) };
+  if (format === "uf2") return { segments: parseUf2(bytes) };
   if (format === "binary") {
     if (!Number.isInteger(address) || address < 0) throw new Damage(`${address} is not an address`);
     const builder = new SegmentBuilder();
-    builder.add(address, bytes);
+    builder.add(address, withoutDfuSuffix(bytes));
     return { segments: builder.build() };
   }
   if (bytes.length > MAX_TEXT_BYTES) {

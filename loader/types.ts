@@ -1,7 +1,7 @@
 // What is read from a file. It is plain data, so it can be sent to a worker.
 import type { SymbolFile } from "../symbols/types.ts";
 
-export type ImageFormat = "elf" | "intel-hex" | "s-record" | "dfuse" | "binary";
+export type ImageFormat = "elf" | "intel-hex" | "s-record" | "dfuse" | "uf2" | "binary";
 
 export interface Segment {
   readonly address: number;

@@ -1,4 +1,5 @@
 import "./demangler.ts";
+import "./zstd.ts";
 import { parentPort, workerData } from "node:worker_threads";
 import { InputError } from "../base/input-error.ts";
 import type { RunOptions } from "../harness/run.ts";

@@ -1,5 +1,6 @@
 import { RangeMap } from "../base/search.ts";
 import { Bodies, type Body } from "./dwarf/bodies.ts";
+import { CallFrames } from "./dwarf/call-frames.ts";
 import { LineTable } from "./dwarf/line-table.ts";
 import { Sections } from "./dwarf/sections.ts";
 import { displayName } from "./names.ts";
@@ -40,6 +41,8 @@ export class FileSymbols {
   readonly sections: Sections;
   private functions: RangeMap<FirmwareSymbol> | undefined = undefined;
   private labels: RangeMap<FirmwareSymbol> | undefined = undefined;
+  private objects: RangeMap<FirmwareSymbol> | undefined = undefined;
+  private frameRules: CallFrames | undefined = undefined;
   private lineTable: LineTable | undefined = undefined;
   private functionBodies: Bodies | undefined = undefined;
 
@@ -50,7 +53,7 @@ export class FileSymbols {
   ) {
     this.name = source.name;
     this.symbols = source.symbols.map((symbol) => new FirmwareSymbol(symbol, this));
-    this.sections = new Sections(source.debug ?? { extents: [] });
+    this.sections = new Sections(source.debug ?? {}, source.sections ?? []);
   }
 
   get lines(): LineTable {
@@ -61,6 +64,17 @@ export class FileSymbols {
   get bodies(): Bodies {
     this.functionBodies ??= new Bodies(this.sections);
     return this.functionBodies;
+  }
+
+  get callFrames(): CallFrames {
+    this.frameRules ??= new CallFrames(this.sections);
+    return this.frameRules;
+  }
+
+  /** The variable or constant at an address. */
+  objectAt(address: number): FirmwareSymbol | undefined {
+    this.objects ??= this.index("data");
+    return this.objects.at(address);
   }
 
   /** Code outside any function goes by its label. */
@@ -113,6 +127,13 @@ export class FileSymbols {
   byteAt(address: number): number | undefined {
     const segment = this.source.segments.find((at) => at.address <= address && address < at.address + at.bytes.length);
     return segment?.bytes[address - segment.address];
+  }
+
+  /** What the file says is at an address once start-up code has copied its sections into place. */
+  runningByteAt(address: number): number | undefined {
+    const section = this.source.sections?.find((at) => at.address <= address && address < at.address + at.size);
+    if (!section) return this.byteAt(address);
+    return section.loadAddress === undefined ? undefined : this.byteAt(section.loadAddress + address - section.address);
   }
 
   private index(kind: ImageSymbol["kind"]): RangeMap<FirmwareSymbol> {

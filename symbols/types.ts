@@ -14,27 +14,36 @@ export interface ImageSymbol {
 
 export interface DebugSection {
   readonly bytes: Uint8Array;
-  /** Whether `bytes` is a zlib stream. */
-  readonly compressed: boolean;
+  /** What `bytes` is compressed with, and how long it is without that. */
+  readonly packing?: { readonly method: "zlib" | "zstd"; readonly bytes: number };
+}
+
+/** A section that takes room on the chip. */
+export interface ImageSection {
+  readonly name: string;
+  /** Where it lies when the program runs. */
+  readonly address: number;
+  readonly size: number;
+  /** Where the file puts its bytes. Absent if it has none. */
+  readonly loadAddress: number | undefined;
+  readonly executable: boolean;
 }
 
 /** Without `.debug_`. */
 export const DEBUG_SECTION_NAMES = [
   ...(["line", "line_str", "str", "str_offsets"] as const),
-  ...(["info", "abbrev", "addr", "ranges", "rnglists"] as const),
+  ...(["info", "abbrev", "addr", "ranges", "rnglists", "frame"] as const),
 ];
 
 export type DebugSectionName = (typeof DEBUG_SECTION_NAMES)[number];
 
 /** The DWARF sections, as yet unparsed. */
-export interface DebugSections extends Readonly<Partial<Record<DebugSectionName, DebugSection>>> {
-  /** Where the program lies when it runs. What lies elsewhere describes code that the linker discarded. */
-  readonly extents: readonly { readonly address: number; readonly size: number }[];
-}
+export type DebugSections = Readonly<Partial<Record<DebugSectionName, DebugSection>>>;
 
 export interface SymbolFile {
   readonly name: string;
   readonly symbols: readonly ImageSymbol[];
+  readonly sections?: readonly ImageSection[];
   readonly debug?: DebugSections;
   /** Its bytes, which tell whether it is the program that is in memory. */
   readonly segments: readonly { readonly address: number; readonly bytes: Uint8Array }[];

@@ -1,6 +1,6 @@
 // The functions that `.debug_info` describes, and every place where one was inlined (DWARF 5, 3.3).
 import { Cursor } from "../../base/cursor.ts";
-import { Damage } from "../../base/damage.ts";
+import { Damage, sparingDamage } from "../../base/damage.ts";
 import { lastAtOrBelow, RangeMap } from "../../base/search.ts";
 import { MAX_BODIES } from "../limits.ts";
 import type { Range } from "../types.ts";
@@ -63,7 +63,8 @@ export class Bodies {
   private readonly contents = new Map<Unit, Contents>();
   private readonly declarations = new Map<Entry, Declaration>();
   private copies: Body[] | undefined = undefined;
-  private byAddress: RangeMap<Body> | undefined = undefined;
+  private unitsByAddress: RangeMap<Unit> | undefined = undefined;
+  private readonly bodiesByAddress = new Map<Unit | undefined, RangeMap<Body>>();
   private count: number = 0;
 
   constructor(private readonly sections: Sections) {
@@ -93,12 +94,18 @@ export class Bodies {
 
   /** The innermost. */
   at(address: number): Body | undefined {
-    this.byAddress ??= new RangeMap(
-      this.units.flatMap((unit) =>
-        this.read(unit).bodies.flatMap((value) => value.ranges.map((range) => ({ ...range, value }))),
-      ),
+    this.unitsByAddress ??= new RangeMap(
+      this.units.flatMap((value) => this.rangesOf(value).map((range) => ({ ...range, value }))),
     );
-    return this.byAddress.at(address);
+    const unit = this.unitsByAddress.at(address);
+    const bodies = this.bodiesByAddress.get(unit) ?? this.index(unit);
+    this.bodiesByAddress.set(unit, bodies);
+    return bodies.at(address);
+  }
+
+  /** Where the compiler ran, for the unit that has this line-number program. */
+  directoryOf(lineProgram: number): string | undefined {
+    return sparingDamage(() => this.units.find((unit) => unit.lineProgram === lineProgram)?.directory);
   }
 
   declarationOf({ described }: Body): Declaration {
@@ -108,6 +115,17 @@ export class Bodies {
     const declaration = this.declarations.get(first.entry) ?? this.declare(first);
     this.declarations.set(first.entry, declaration);
     return declaration;
+  }
+
+  private rangesOf(unit: Unit): Range[] {
+    return (sparingDamage(() => unit.extent) ?? []).filter(({ start }) => this.sections.isLinked(start));
+  }
+
+  /** With no unit, of all those that do not say where their code is. */
+  private index(unit: Unit | undefined): RangeMap<Body> {
+    const units = unit ? [unit] : this.units.filter((each) => !sparingDamage(() => each.extent)?.length);
+    const bodies = units.flatMap((each) => this.read(each).bodies);
+    return new RangeMap(bodies.flatMap((value) => value.ranges.map((range) => ({ ...range, value }))));
   }
 
   private declare(first: Described): Declaration {
@@ -175,13 +193,4 @@ export class Bodies {
 
 function textOf(described: Described | undefined, name: Attribute): string | undefined {
   return sparingDamage(() => described?.unit.text(described.entry, name));
-}
-
-function sparingDamage<Result>(read: () => Result): Result | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (error instanceof Damage) return undefined;
-    throw error;
-  }
 }

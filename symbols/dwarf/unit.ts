@@ -12,6 +12,7 @@ export const enum Attribute {
   StmtList = 0x10,
   LowPc = 0x11,
   HighPc = 0x12,
+  CompDir = 0x1b,
   AbstractOrigin = 0x31,
   CallingConvention = 0x36,
   DeclLine = 0x3b,
@@ -56,6 +57,16 @@ export class Unit implements Format {
   /** Where its line-number program is. */
   get lineProgram(): number | undefined {
     return this.root.get(Attribute.StmtList)?.value;
+  }
+
+  /** Where the compiler ran. */
+  get directory(): string | undefined {
+    return this.text(this.root, Attribute.CompDir);
+  }
+
+  /** Where its code is. */
+  get extent(): Range[] {
+    return this.ranges(this.root);
   }
 
   hasTag(tag: number): boolean {

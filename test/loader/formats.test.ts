@@ -198,3 +198,52 @@ describe("several images", () => {
     expect(() => checkConflicts(images)).toThrow(/^app conflicts with boot: .* at 0x00000201$/);
   });
 });
+
+describe("UF2", () => {
+  const [F2, RP2040] = [0x5d1a0a2e, 0xe48bff56];
+  const block = ({ address, bytes }, { flags = 0, total = 1, family = 0 } = {}) =>
+    Buffer.concat([
+      words(0x0a324655, 0x9e5d5157, flags | (family ? 0x2000 : 0), address, bytes.length, 0, total, family),
+      bytes,
+      Buffer.alloc(476 - bytes.length),
+      words(0x0ab16f30),
+    ]);
+  const parts = pieces(SAMPLE, 256);
+  const file = Buffer.concat(parts.map((part) => block(part, { total: parts.length })));
+
+  test("gives its blocks", () => {
+    expect(load(file)).toMatchObject({ format: "uf2", segments: SAMPLE });
+  });
+
+  test("leaves out comments, and other chips' blocks where ours are there too", () => {
+    const [ours, theirs] = [segment(0x08000000, 1), segment(0x10000000, 2)];
+    const blocks = [
+      block(ours, { family: F2 }),
+      block(theirs, { family: RP2040 }),
+      block(theirs, { flags: 1, family: F2 }),
+    ];
+    expect(load(Buffer.concat(blocks)).segments).toEqual([ours]);
+    expect(load(block(ours, { family: 0x12345678 })).segments).toEqual([ours]);
+  });
+
+  test.each([
+    ["cut in a block", file.subarray(0, 700), /truncated/],
+    ["cut between blocks", file.subarray(0, 1024), /it has 2 of its 4 blocks/],
+    ["with a damaged block", Buffer.from(file).fill(0, 1020, 1024), /offset 512: .* lacks its mark/],
+  ])("is refused when %s", (_, bytes, cause) => {
+    expect(() => load(bytes)).toThrow(cause);
+  });
+});
+
+describe("a plain DFU file", () => {
+  const payload = noise(100);
+  const file = withDfuCrc(Buffer.concat([payload, Buffer.from("ffff11df830400015546441000000000", "hex")]));
+
+  test("loses its suffix", () => {
+    expect(load(file, 0x08004000).segments).toEqual([{ address: 0x08004000, bytes: payload }]);
+  });
+
+  test("is refused if its CRC is wrong", () => {
+    expect(() => load(Buffer.from(file).fill(0, 10, 20))).toThrow(/bad CRC/);
+  });
+});

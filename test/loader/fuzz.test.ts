@@ -59,13 +59,15 @@ describe("any input is an image or a clear refusal", { timeout: FUZZ_TIMEOUT }, 
     const image = load(SAMPLE_ELF);
     const main = new SymbolTable([image]).addressOf("main");
     const { accepted } = fuzz((random) => {
-      const name = ["line", "line", "info", "info", "abbrev", "rnglists", "str", "line_str"][random.below(8)];
+      const name = ["line", "line", "info", "info", "abbrev", "rnglists", "str", "line_str", "frame"][random.below(9)];
       const { bytes } = image.debug[name] ?? image.debug.line;
       const compressed = random.below(8) === 0;
-      const section = { bytes: mutate(compressed ? deflateSync(bytes) : bytes, random), compressed };
+      const packing = compressed ? { method: "zlib", bytes: bytes.length } : undefined;
+      const section = { bytes: mutate(compressed ? deflateSync(bytes) : bytes, random), packing };
       const table = new SymbolTable([{ ...image, debug: { ...image.debug, [name]: section } }]);
       expect(table.describe(main)).toMatch(/^main/);
       expect(table.framesAt(main + 8).at(-1).function).toBe("main");
+      table.files[0].callFrames.at(main + 8);
       for (const { file, body } of table.lookUp("main").copies) file.entriesOf(body);
     });
     expect(accepted).toBe(FUZZ_INPUTS);

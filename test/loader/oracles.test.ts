@@ -1,7 +1,8 @@
-import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, expect, test } from "vitest";
+import "../../node/zstd.ts";
 import { baseName } from "../../symbols/place.ts";
 import { SymbolTable } from "../../symbols/symbol-table.ts";
 import { compile, convert, runTool } from "../../toolchain/compile.ts";
@@ -123,5 +124,31 @@ describeWith([TOOLCHAIN, "srec_cat"], "srec_cat's files", () => {
     const [binary, output] = [convert(gcc(), "binary"), join(folder, "records")];
     runTool("srec_cat", [binary, "-binary", "-offset", address, "-o", output, ...options.split(" ")]);
     expect(read(output).segments).toEqual([{ address: Number(address), bytes: new Uint8Array(readFileSync(binary)) }]);
+  });
+});
+
+describeWith(TOOLCHAIN, "what objcopy does to a linked file", () => {
+  const changed = (name, ...flags) => {
+    runTool("arm-none-eabi-objcopy", [...flags, gcc(), join(folder, name)]);
+    return join(folder, name);
+  };
+
+  test("a section that it adds is loaded", () => {
+    writeFileSync(join(folder, "seal"), "sealed");
+    const flags = [`--add-section=.seal=${join(folder, "seal")}`, "--set-section-flags=.seal=alloc,load,readonly"];
+    const elf = changed("sealed.elf", ...flags, "--change-section-address=.seal=0x08006000");
+    expect(Buffer.from(read(elf).segments.at(-1).bytes).toString()).toBe("sealed");
+    expectBytesOfObjcopy(elf);
+  });
+
+  test.each(["zlib", "zlib-gnu", "zstd"])("debug sections that it packs with %s give the same lines", (method) => {
+    const [plain, packed] = [gcc(), changed("packed.elf", `--compress-debug-sections=${method}`)].map(read);
+    const frames = (image) => {
+      const table = new SymbolTable([image]);
+      return codeAddresses(plain).flatMap((address) => table.framesAt(address));
+    };
+    expect(packed.debug.line.packing.method).toBe(method.slice(0, 4));
+    expect(frames(packed)).toEqual(frames(plain));
+    expect(frames(plain).some(({ line }) => line > 0)).toBe(true);
   });
 });
