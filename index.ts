@@ -8,7 +8,13 @@ export type { FlashFault } from "./flash/faults.ts";
 export { Board, type Location, type Snapshot } from "./harness/board.ts";
 export { BoardError } from "./harness/board-error.ts";
 export type { Bytes } from "./harness/bytes.ts";
+export type { DeviceMemory } from "./harness/devices.ts";
+export type { Can } from "./harness/links/can.ts";
+export type { I2c } from "./harness/links/i2c.ts";
+export type { I2cDevice } from "./harness/links/i2c-device.ts";
 export type { Serial } from "./harness/links/serial.ts";
+export type { Spi } from "./harness/links/spi.ts";
+export type { Usb, UsbDevice } from "./harness/links/usb/usb.ts";
 export { type PowercutOptions, powercut } from "./harness/powercut/campaign.ts";
 export type { CutFailure, CutOperation, FailureCause, PowercutReport } from "./harness/powercut/results.ts";
 export type { Scenario } from "./harness/powercut/subject.ts";
@@ -27,5 +33,6 @@ export type {
   StopReason,
 } from "./machine/results.ts";
 export { readImage } from "./node/image-file.ts";
+export type { CanFrame } from "./peripherals/can/frame.ts";
 export type { SpiDevice } from "./peripherals/peripherals.ts";
 export type { UserPeripheral } from "./peripherals/stand-ins/user-device.ts";

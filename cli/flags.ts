@@ -8,11 +8,12 @@ import { parseCountBetween } from "../base/quantity.ts";
 import type { RunOptions } from "../harness/run.ts";
 import { type MachineOptions, oneOf } from "../machine/options.ts";
 import { DEFAULT_PART } from "../machine/parts.ts";
+import type { DeviceFlags } from "./devices.ts";
 
 const MAX_JOBS = 256;
 const REPEATS = "(repeats)";
 
-export interface Flags extends MachineOptions, RunOptions {
+export interface Flags extends MachineOptions, RunOptions, DeviceFlags {
   pin?: string[];
   stub?: string[];
   rule?: string[];
@@ -41,6 +42,10 @@ const sharedOptions = (): Record<string, Option[]> => ({
     choice("--boot", ["flash", "system", "sram"], "the boot pins (default: flash)"),
     repeated("--pin <PC13=0[@250ms]>", "drive an input"),
     repeated("--stub <address=value>", "reads of that address give the value"),
+    repeated("--spi-flash <SPI1,PA4[,ID]=file>", "a NOR flash on that bus and chip select, holding the file"),
+    repeated("--sd <SDIO|SPI1,PA4=file>", "an SD card holding that image"),
+    repeated("--eeprom <I2C1,0x50=file>", "a 24-series EEPROM"),
+    repeated("--wire <I2C1=I2C2>", "join two of the chip's I2C, CAN or SPI buses"),
     new Option("--state <file>", "start from this file's flash, OTP, option bytes and wear; run also saves them there"),
   ],
   "When to stop:": [

@@ -5,6 +5,7 @@ import type { BoardOptions } from "../harness/setup.ts";
 import { checkOutputs, readInput } from "../node/files.ts";
 import { readImage } from "../node/image-file.ts";
 import type { Setup } from "../node/serve.ts";
+import { readDevices } from "./devices.ts";
 import type { Flags } from "./flags.ts";
 
 export interface SetupNeeds {
@@ -33,11 +34,25 @@ export function readSetup(
     throw new InputError(`no firmware image was given${stateIsMissing}`);
   }
   const inputs = [...images, ...symbols].map((image) => image.name);
-  if (savesState) checkOutputs([name, ...outputs], inputs);
-  else checkOutputs(outputs, state ? [...inputs, state.name] : inputs);
+  const devices = readDevices(flags);
+  const written = flags.writeBack ? [...devices.paths, ...outputs] : outputs;
+  if (!flags.writeBack) inputs.push(...devices.paths);
+  if (savesState) checkOutputs([name, ...written], inputs);
+  else checkOutputs(written, state ? [...inputs, state.name] : inputs);
   const board = { part, vdd, vpp, hse, lsi, flashTiming, boot, pins, stubs, images, symbols, state };
   return {
-    board: { ...board, latency, prefetch, icache, dcache, rules: flags.rule, engine, measure, seed },
+    board: {
+      ...board,
+      ...devices.options,
+      latency,
+      prefetch,
+      icache,
+      dcache,
+      rules: flags.rule,
+      engine,
+      measure,
+      seed,
+    },
     run: { until, failOn, maxTime, maxCycles, strict },
   };
 }

@@ -164,6 +164,11 @@ export class Medium {
     this.end(operation, tear === "before" ? "cancelled" : "torn");
   }
 
+  /** Ends the operation in progress, and any that follow from it, in no time. */
+  finish(): void {
+    while (this.current) this.complete();
+  }
+
   private complete(): void {
     const operation = this.current;
     if (!operation) return;

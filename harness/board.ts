@@ -16,8 +16,15 @@ import { parseUsartName } from "../peripherals/usart/names.ts";
 import { type BoardError, failure } from "./board-error.ts";
 import { type Bytes, toBytes } from "./bytes.ts";
 import { callFunction } from "./call.ts";
+import { type DeviceMemory, deviceMemory } from "./devices.ts";
+import type { Can } from "./links/can.ts";
+import { LinkEnds } from "./links/ends.ts";
+import type { I2c } from "./links/i2c.ts";
+import type { I2cDevice } from "./links/i2c-device.ts";
 import { Received } from "./links/received.ts";
 import { type Serial, SerialPort } from "./links/serial.ts";
+import type { Spi, SpiSettings } from "./links/spi.ts";
+import type { Usb } from "./links/usb/usb.ts";
 import { refuseMisspelt } from "./misspelt.ts";
 import { type Limits, passTime, RUN_OPTIONS, Run, type RunOptions } from "./run.ts";
 import { type BoardOptions, buildMachine } from "./setup.ts";
@@ -43,6 +50,7 @@ export class Board {
   readonly #ports: ReadonlyMap<UsartName, Serial>;
   /** One object may hold the options of a board and of its run. A rule that is given only to the board still counts. */
   #rule: RunOptions;
+  readonly #links: LinkEnds;
   readonly #snapshots = new WeakMap<Snapshot, SavedState>();
 
   static {
@@ -56,6 +64,7 @@ export class Board {
     this.#rule = { until, failOn, strict };
     this.#output = new Received(machine.state);
     this.#ports = new Map(USART_NAMES.map((name) => [name, new SerialPort(machine, name)]));
+    this.#links = new LinkEnds(machine);
     machine.onOutput((bytes) => this.#output.push(bytes));
   }
 
@@ -123,6 +132,31 @@ export class Board {
   /** `USART1`, `USART2`, `USART3`, `UART4`, `UART5` or `USART6`. */
   uart(name: string): Serial {
     return this.#ports.get(parseUsartName(name)) as Serial;
+  }
+
+  /** Plugs in a USB host, for whichever of OTG_FS, OTG_HS and the ROM bootloader connects. */
+  usb(): Usb {
+    return this.#links.usb();
+  }
+
+  /** Puts another node on the bus of `CAN1` or `CAN2`. */
+  can(name: string): Can {
+    return this.#links.can(name);
+  }
+
+  /** A master on the bus of `I2C1`, `I2C2` or `I2C3`. The default clock is 100 kHz. */
+  i2c(name: string, settings: { clock?: Quantity } = {}): I2c {
+    return this.#links.i2c(name, settings);
+  }
+
+  /** A master for `SPI1`, `SPI2` or `SPI3` as a slave. */
+  spi(name: string, settings: SpiSettings = {}): Spi {
+    return this.#links.spi(name, settings);
+  }
+
+  /** The memory that an option put on `SPI1,PA4`, `SDIO` or `I2C1,0x50`. */
+  device(place: string): DeviceMemory {
+    return deviceMemory(this.#machine, place);
   }
 
   /** Drives a pin such as `PC13`, or with `"open"` lets go of it. */
@@ -217,6 +251,11 @@ export class Board {
     if (!spi) throw new InputError(`no SPI is named ${JSON.stringify(name)}${didYouMean(name, SPI_NAMES)}`);
     const pin = chipSelect === undefined ? undefined : parsePin(chipSelect);
     return this.#machine.spi[spi].attach(device, pin);
+  }
+
+  /** Plugs a slave into `I2C1`, `I2C2` or `I2C3`. An address above 0x7F has ten bits. Returns what unplugs it. */
+  attachI2c(name: string, address: number, device: I2cDevice): () => void {
+    return this.#links.attachI2c(name, address, device);
   }
 
   #failure(headline: string, stop: Stop): BoardError {

@@ -4,6 +4,7 @@ import { Machine } from "../machine/machine.ts";
 import { type MachineOptions, resolveOptions } from "../machine/options.ts";
 import { decodeState } from "../machine/state-file.ts";
 import type { Bytes } from "./bytes.ts";
+import { attachDevices, type DeviceOptions } from "./devices.ts";
 import { refuseMisspelt } from "./misspelt.ts";
 import { drivePins, mapStubs, queueSerialInput } from "./wiring.ts";
 
@@ -16,7 +17,7 @@ export interface ImageFile {
 }
 
 /** A chip, what is in it and what is around it. It is plain data, so it can be sent to a worker. */
-export interface BoardOptions extends MachineOptions {
+export interface BoardOptions extends MachineOptions, DeviceOptions {
   images?: ImageFile[];
   /** ELF files that give only their names and lines, for code that arrives as an update or is loaded from another format. */
   symbols?: ImageFile[];
@@ -37,6 +38,8 @@ const BOARD_OPTIONS: readonly (keyof BoardOptions)[] = [
     "state",
     "pins",
     "stubs",
+    "spiFlash",
+    "eeprom",
     "serialInput",
     "part",
     "vdd",
@@ -67,6 +70,7 @@ export function buildMachine(options: BoardOptions): Machine {
     state && decodeState(state.bytes, state.name, settings.part).contents,
     symbols.map(({ bytes, name }) => parseSymbolFile(bytes, name)),
   );
+  attachDevices(machine, options);
   mapStubs(machine, stubs);
   drivePins(machine, pins);
   queueSerialInput(machine, serialInput);

@@ -71,6 +71,7 @@ export function mapStubs(machine: Machine, stubs: readonly string[]): void {
       );
     } else {
       refuseOverMemory(machine, `stub ${hex(address)}`, address);
+      machine.links.giveWay(address, 1);
       mapStub(machine.bus, address, value);
     }
   }
@@ -84,6 +85,7 @@ export function queueSerialInput(machine: Machine, input: Readonly<Record<string
 
 export function mapPeripheral(machine: Machine, area: Area, peripheral: UserPeripheral): void {
   refuseOverMemory(machine, `a peripheral at ${hex(area.address)}`, area.address);
+  machine.links.giveWay(area.address, area.bytes);
   machine.bus.map(area.address, area.bytes, new UserDevice(peripheral));
 }
 

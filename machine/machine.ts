@@ -5,6 +5,8 @@ import { InputError } from "../base/input-error.ts";
 import type { SavedState, StateStore } from "../base/state.ts";
 import { timingOf } from "../base/timing-rules.ts";
 import type { Core } from "../cpu/core.ts";
+import type { BoardDevice } from "../devices/device.ts";
+import type { Medium } from "../devices/medium.ts";
 import type { Flash, FlashContents } from "../flash/flash.ts";
 import { contains } from "../flash/geometry.ts";
 import type { Image } from "../loader/image.ts";
@@ -56,6 +58,9 @@ export class Machine {
   readonly pins: Gpio;
   readonly usarts: Peripherals["usarts"];
   readonly spi: Peripherals["spi"];
+  readonly links: Peripherals["links"];
+  /** What the devices on the board keep without power. */
+  readonly media: Medium[] = [];
   /** Set by `pause`; whoever runs the machine clears it. */
   paused: boolean = false;
   private readonly chip: Chip;
@@ -76,7 +81,7 @@ export class Machine {
     this.chip = chip;
     ({ diagnostics: this.diagnostics, clock: this.clock, state: this.state, power: this.power } = chip);
     ({ core: this.core, flash: this.flash, bus: this.bus } = chip);
-    ({ gpio: this.pins, usarts: this.usarts, spi: this.spi } = chip.peripherals);
+    ({ gpio: this.pins, usarts: this.usarts, spi: this.spi, links: this.links } = chip.peripherals);
     if (stored) chip.flash.setContents(stored);
     loadImages(chip, this.images);
     installRom(chip);
@@ -143,14 +148,20 @@ export class Machine {
     return this.measurement?.routine.doubt;
   }
 
+  /** It shares the chip's supply. Add it before the first snapshot. */
+  addDevice(device: BoardDevice): void {
+    this.media.push(device.medium);
+    this.power.lost.add(() => device.losePower());
+  }
+
   /** Hands over what the serial transmitters still hold. */
   flushSerial(): void {
     this.chip.peripherals.flushSerial();
   }
 
-  /** The memories that outlast a reset; nothing if the LSE or the RTC is in use, since they run on through one. */
+  /** The memories that outlast a reset; nothing with the LSE, the RTC or a device, which run on through one. */
   keptThroughReset(): Uint8Array[] | undefined {
-    if (this.bus.peek(RCC_BDCR, 4) !== 0) return undefined;
+    if (this.bus.peek(RCC_BDCR, 4) !== 0 || this.media.length > 0) return undefined;
     const { backupSram } = this.chip.peripherals;
     return [this.bus.ram.bytes.slice(), this.read(RTC_BASE, SLOT_BYTES), backupSram.bytes.slice()];
   }

@@ -52,6 +52,8 @@ interface Parts {
 export class Power {
   /** The core is about to run for the first time since a reset. */
   readonly starting: Listeners = new Listeners();
+  /** The supply has gone, for the whole board. It is told before the chip is reset. */
+  readonly lost: Listeners = new Listeners();
   /** Told before the reset. */
   readonly watchdogExpired: Listeners<[name: string, timeoutSeconds: number | undefined]> = new Listeners();
 
@@ -168,7 +170,7 @@ export class Power {
   powerCycle(cut?: () => void): void {
     this.refuseDuringRun("lose power");
     cut?.();
-    this.now.lost = true;
+    this.loseSupply();
     this.performReset("power-on");
   }
 
@@ -178,7 +180,7 @@ export class Power {
     const { now } = this;
     const { falling, rising } = BOR_VOLTS[this.parts.flash.options.borLevel];
     this.parts.supply.vdd = volts;
-    if (volts < BOR_VOLTS[0].falling) now.lost = true;
+    if (volts < BOR_VOLTS[0].falling && !now.lost) this.loseSupply();
     if (now.mode === "brown-out") {
       if (volts >= rising) this.performReset(now.lost ? "power-on" : "brown-out");
     } else if (volts < falling) this.brownOut();
@@ -235,6 +237,11 @@ export class Power {
       this.hold("reset");
       this.pulse.afterSeconds(RESET_PULSE_SECONDS);
     } else this.release();
+  }
+
+  private loseSupply(): void {
+    this.now.lost = true;
+    this.lost.tell();
   }
 
   private release(): void {

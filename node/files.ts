@@ -16,7 +16,7 @@ const CAUSES: Record<string, string> = {
 };
 
 /** Turns the system's refusal of `work` into one line. */
-function attempt<Result>(verb: "read" | "write", path: string, work: () => Result): Result {
+export function attempt<Result>(verb: "read" | "write", path: string, work: () => Result): Result {
   try {
     return work();
   } catch (error) {
@@ -74,7 +74,13 @@ export function checkOutputs(outputs: readonly (string | undefined)[], inputs: r
 export function writeOutput(path: string, data: string | Uint8Array): void {
   const standard = standardStream(path);
   if (standard) standard.write(data);
-  else attempt("write", path, () => (isStream(path) ? fs.writeFileSync(path, data) : replace(realPath(path), data)));
+  else if (attempt("write", path, () => isStream(path))) attempt("write", path, () => fs.writeFileSync(path, data));
+  else replaceFile(path, (descriptor) => fs.writeFileSync(descriptor, data));
+}
+
+/** Likewise, with what `fill` writes to an empty file. */
+export function replaceFile(path: string, fill: (descriptor: number) => void): void {
+  attempt("write", path, () => replace(realPath(path), fill));
 }
 
 export function writeJson(path: string, value: unknown): void {
@@ -112,12 +118,12 @@ function refusal(verb: string, path: string, { code = "", message }: NodeJS.Errn
   return new InputError(`cannot ${verb} ${path}: ${CAUSES[code] ?? message}`);
 }
 
-function replace(target: string, data: string | Uint8Array): void {
+function replace(target: string, fill: (descriptor: number) => void): void {
   const temporary = temporaryFor(target);
   const descriptor = fs.openSync(temporary, "w", fs.statSync(target, { throwIfNoEntry: false })?.mode);
   try {
     try {
-      fs.writeFileSync(descriptor, data);
+      fill(descriptor);
       fs.fsyncSync(descriptor);
     } finally {
       fs.closeSync(descriptor);

@@ -32,13 +32,14 @@ const command = {
   outExtension: { ".js": ".cjs" },
   // Only the library asks for it.
   define: { "import.meta.url": "undefined" },
-  minifyWhitespace: true,
-  lineLimit: 200,
 };
+
+/** The package holds the code twice, and stays under 2 MB. */
+const compact = { minifyWhitespace: true, lineLimit: 200 };
 
 /** Bundles the library, the workers and the command into dist/, and returns the paths written. */
 export async function bundle() {
-  const common = { ...esbuildOptions, entryNames: "[name]", outdir: dist, write: false };
+  const common = { ...esbuildOptions, ...compact, entryNames: "[name]", outdir: dist, write: false };
   const results = await Promise.all([library, command].map((options) => build({ ...common, ...options })));
   const hash = createHash("sha256").update(results[1].outputFiles[0].contents).digest("hex").slice(0, 16);
   const launcher = { entryPoints: { flashline: "cli/launcher.ts" }, define: { COMMAND_HASH: JSON.stringify(hash) } };

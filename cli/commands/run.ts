@@ -12,6 +12,7 @@ import { openOutput, readInput, writeAll, writeJson, writeOutput } from "../../n
 import { comparisonText } from "../../report/baseline.ts";
 import { runPage } from "../../report/html/run-page.ts";
 import { diagnosticsText, profileText, verdictText } from "../../report/summary.ts";
+import { deviceWriters } from "../devices.ts";
 import { exitCodeOf } from "../exit-code.ts";
 import { type Flags, firmwareCommand, repeated } from "../flags.ts";
 import { watchInterruptions } from "../interruption.ts";
@@ -20,12 +21,15 @@ import { Session } from "../run/session.ts";
 import { startTrace } from "../run/trace.ts";
 import { chooseDebugger, type DebugFlags, debugOptions } from "../servers/debug-flags.ts";
 import { serveGdb } from "../servers/gdb.ts";
+import { parseLinkPorts } from "../servers/link-servers.ts";
 import { serveProbe } from "../servers/probe.ts";
 import { parseAttachments } from "../servers/serial-ports.ts";
 import { readSetup, titleOf } from "../setup.ts";
 
 interface RunFlags extends Flags, DebugFlags {
   uart?: string[];
+  usb?: string[];
+  can?: string[];
   cut?: string;
   dump?: string[];
   trace?: string;
@@ -47,6 +51,11 @@ export function runCommand(): Command {
   return command
     .optionsGroup("Connections:")
     .addOption(repeated("--uart <USART3=stdio|tcp:PORT>", "attach a serial port"))
+    .addOption(repeated("--can <CAN1=tcp:PORT>", "serve a CAN bus as SLCAN"))
+    .option("--usb <tcp:PORT>", "serve the chip's USB device by USB/IP", (typed, given: string[] = []) => [
+      ...given,
+      typed,
+    ])
     .option("--cut <id>", "replay one power cut of flashline powercut, and run on after it")
     .optionsGroup("Results:")
     .option("--json <file>", "the report as data")
@@ -60,6 +69,7 @@ export function runCommand(): Command {
       ),
     )
     .option("--keep-state", "read --state, and leave the file as it is")
+    .option("--write-back", "save what the firmware changed in the files of --spi-flash, --sd and --eeprom")
     .option("-q, --quiet", "print only warnings and failures")
     .addHelpText("after", EXIT_CODE_HELP)
     .action(runFirmware);
@@ -68,6 +78,7 @@ export function runCommand(): Command {
 async function runFirmware(images: string[], flags: RunFlags): Promise<void> {
   const dumps = (flags.dump ?? []).map(parseDump);
   const attachments = parseAttachments(flags.uart ?? []);
+  const linkPorts = parseLinkPorts(flags);
   const server = chooseDebugger(flags);
   const baseline = readBaseline(flags);
   const outputs = [flags.json, flags.html, flags.trace, ...dumps.map(({ path }) => path)];
@@ -92,6 +103,7 @@ async function runFirmware(images: string[], flags: RunFlags): Promise<void> {
   let stop: Stop;
   try {
     for (const attachment of attachments) await session.attach(attachment);
+    for (const port of linkPorts) await session.serve(port);
     trace = flags.trace === undefined ? undefined : openOutput(flags.trace);
     if (trace) startTrace(machine, session.newOutput(trace.stream));
     if (flags.gdb !== undefined) stop = await serveGdb({ port: flags.gdb, machine, run, session, signal });
@@ -110,6 +122,7 @@ async function runFirmware(images: string[], flags: RunFlags): Promise<void> {
   const { json, html } = flags;
   await writeAll([
     saveState,
+    ...deviceWriters(machine, flags),
     ...dumps.map((dump) => () => writeOutput(dump.path, readDump(machine, dump))),
     () => json !== undefined && writeJson(json, { ...report, baseline: comparison }),
     () =>

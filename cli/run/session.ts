@@ -3,6 +3,7 @@ import type { Run } from "../../harness/run.ts";
 import type { Machine } from "../../machine/machine.ts";
 import type { Stop } from "../../machine/results.ts";
 import type { Interruption } from "../interruption.ts";
+import { type LinkPort, LinkServers } from "../servers/link-servers.ts";
 import { type Attachment, SerialPorts } from "../servers/serial-ports.ts";
 import { OutputBuffer } from "./output-buffer.ts";
 
@@ -20,6 +21,7 @@ export class Session {
   /** What makes a slice: the run itself, unless a power cut is being replayed around it. */
   driver: Pick<Run, "advance">;
   private readonly ports: SerialPorts;
+  private readonly links: LinkServers;
   private readonly buffers: OutputBuffer[] = [];
   private turnedAt: number = performance.now();
 
@@ -30,6 +32,7 @@ export class Session {
   ) {
     this.driver = run;
     this.ports = new SerialPorts(machine);
+    this.links = new LinkServers(machine);
     const standardOutput = this.newOutput(process.stdout);
     machine.onOutput((bytes, source) => {
       const output = this.ports.outputs.get(source) ?? standardOutput;
@@ -49,19 +52,23 @@ export class Session {
     return this.ports.attach(attachment, () => this.newOutput());
   }
 
-  /** False while the run waits for a peer. */
+  serve(port: LinkPort): Promise<void> {
+    return this.links.open(port);
+  }
+
+  /** False while the run waits for a peer. A serial port's first client starts it without one of USB or CAN. */
   get ready(): boolean {
-    return this.ports.ready;
+    return this.ports.ready && (this.links.ready || this.ports.outputs.size > 0);
   }
 
   /** One slice. */
   async advance(): Promise<Stop | undefined> {
-    const { ports } = this;
+    const { ports, links } = this;
     if (this.signal.aborted) return this.interrupted();
-    const { live } = ports;
+    const live = ports.live || links.live;
     if (live) await ports.pace(LIVE_SLICE);
-    this.run.attended = ports.attached;
-    const stop = ports.ready ? this.driver.advance(live ? LIVE_SLICE : SLICE) : undefined;
+    this.run.attended = ports.attached || links.attached;
+    const stop = this.ready ? this.driver.advance(live ? LIVE_SLICE : SLICE) : undefined;
     await this.flush();
     if (!stop && performance.now() - this.turnedAt >= (live ? 0 : TURN_MS)) {
       await turnEventLoop();
@@ -84,6 +91,7 @@ export class Session {
   async close(): Promise<void> {
     await this.flush();
     this.ports.close();
+    this.links.close();
   }
 
   flush(): Promise<unknown> {

@@ -30,6 +30,7 @@ const AT_START = {
 /** The bootloader on CAN2, where a frame's identifier is the command (AN2662 chapter 3). */
 export class CanPort implements Port, CanNode {
   readonly name: string = "the ROM bootloader";
+  readonly mayWake: boolean = true;
   private readonly bus: CanBus;
   private readonly silence: Timer;
   private readonly now: typeof AT_START;

@@ -17,6 +17,8 @@ export interface CanNode {
   readonly bitRate: number;
   /** Whether it receives, and whether it also acknowledges. */
   readonly hears: "nothing" | "silently" | "acknowledging";
+  /** Whether a frame, or an acknowledge, could change anything for an idle core. */
+  readonly mayWake?: boolean;
   /** The frame that it would send now. */
   offer(): CanFrame | undefined;
   /** What became of the offer at once. */
@@ -59,6 +61,10 @@ export class CanBus {
 
   hasOthers(node: CanNode): boolean {
     return this.nodes.some((other) => other !== node && other.hears !== "nothing");
+  }
+
+  mayWakeOthers(node: CanNode): boolean {
+    return this.nodes.some((other) => other !== node && other.hears !== "nothing" && other.mayWake);
   }
 
   /** The nodes that would receive a frame from this one. */

@@ -117,6 +117,10 @@ export class Can implements Peripheral, CanNode, MailboxOwner {
     return btr.has(BTR.SILM) ? "silently" : "acknowledging";
   }
 
+  get mayWake(): boolean {
+    return this.wiring.lines.some((line) => line.canInterrupt());
+  }
+
   get inOrderOfRequest(): boolean {
     return this.registers.MCR.has(MCR.TXFP);
   }

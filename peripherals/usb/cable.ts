@@ -10,6 +10,8 @@ export const FRAME_SECONDS = 1e-3;
 export interface UsbFunction {
   /** Its pull-up is on. */
   readonly connected: boolean;
+  /** Whether a packet could change anything for an idle core. */
+  readonly mayWake: boolean;
   /** VBUS has come or gone. */
   vbusChanged?(): void;
   /** The host starts or ends a reset of the bus. */

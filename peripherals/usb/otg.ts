@@ -62,6 +62,10 @@ export class Otg implements Peripheral, UsbFunction, EndpointOwner, Fifos {
     return this.lineState.connected;
   }
 
+  get mayWake(): boolean {
+    return this.registers.GAHBCFG.has(GAHBCFG.GINT) && this.wiring.line.canInterrupt();
+  }
+
   get oldestWord(): number {
     return this.fifo.oldest;
   }

@@ -2,7 +2,7 @@ import { readBytes } from "../../../base/bytes.ts";
 import { contains } from "../../../flash/geometry.ts";
 import { FLASH_BASE } from "../../../flash/layout.ts";
 import type { ChipContext } from "../../../memory/device.ts";
-import type { Handshake, UsbCable, UsbFunction } from "../../../peripherals/usb/cable.ts";
+import { FRAME_SECONDS, type Handshake, type UsbCable, type UsbFunction } from "../../../peripherals/usb/cable.ts";
 import {
   CLASS,
   DfuRequest,
@@ -44,6 +44,7 @@ const AT_START = {
 
 /** The bootloader as a DfuSe device (AN3156). It does the work of a download when it is next asked for its status. */
 export class DfuPort implements Port, UsbFunction, RequestServer {
+  readonly mayWake: boolean = true;
   private readonly cable: UsbCable;
   private readonly pipe: ControlPipe;
   private readonly now: typeof AT_START;
@@ -80,7 +81,8 @@ export class DfuPort implements Port, UsbFunction, RequestServer {
   answer(accepted: boolean): void {
     if (accepted) this.now.state = DfuState.DownloadIdle;
     else this.fail(Status.Target);
-    this.session.proceedAfter(0);
+    // So that the host has its answer before a program that is started can end the run.
+    this.session.proceedAfter(FRAME_SECONDS / 2);
   }
 
   awaitCommand(): void {

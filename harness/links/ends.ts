@@ -1,0 +1,56 @@
+import type { Quantity } from "../../base/quantity.ts";
+import type { Machine } from "../../machine/machine.ts";
+import { Late } from "../../memory/late.ts";
+import { CAN_NAMES, type CanName } from "../../peripherals/can/bus.ts";
+import { I2C_NAMES } from "../../peripherals/i2c/bus.ts";
+import { SPI_NAMES } from "../../peripherals/spi/bus.ts";
+import { refuseMisspelt } from "../misspelt.ts";
+import { type Can, CanEnd } from "./can.ts";
+import { CanHost } from "./can-host.ts";
+import { type I2c, I2cEnd, parseI2cAddress } from "./i2c.ts";
+import { AddressedDevice, type I2cDevice } from "./i2c-device.ts";
+import { parseName } from "./names.ts";
+import { type Spi, SpiEnd, type SpiSettings } from "./spi.ts";
+import { UsbHost } from "./usb/host.ts";
+import { type Usb, UsbEnd } from "./usb/usb.ts";
+
+/** The test kit's ends of USB, CAN, I2C and SPI. None is there until it is asked for. */
+export class LinkEnds {
+  private readonly usbHost: Late<UsbHost>;
+  private readonly canHosts: ReadonlyMap<CanName, Late<CanHost>>;
+
+  constructor(private readonly machine: Machine) {
+    this.usbHost = new Late(machine, ({ state }) => new UsbHost(state, machine));
+    this.canHosts = new Map(
+      CAN_NAMES.map((name) => [name, new Late(machine, ({ state }) => new CanHost(state, machine, name))]),
+    );
+  }
+
+  usb(): Usb {
+    this.usbHost.part.plug(true);
+    return new UsbEnd(this.machine, this.usbHost.part);
+  }
+
+  can(name: string): Can {
+    const { part: host } = this.canHosts.get(parseName("a CAN bus", name, CAN_NAMES)) as Late<CanHost>;
+    host.hears = "acknowledging";
+    return new CanEnd(this.machine, host);
+  }
+
+  i2c(name: string, settings: { clock?: Quantity }): I2c {
+    refuseMisspelt(settings, ["clock"]);
+    return new I2cEnd(this.machine, parseName("an I2C bus", name, I2C_NAMES), settings.clock ?? 100e3);
+  }
+
+  attachI2c(name: string, address: number, device: I2cDevice): () => void {
+    const { links } = this.machine;
+    const bus = parseName("an I2C bus", name, I2C_NAMES);
+    links.demandModel(bus);
+    return links.i2cBus(bus).attach(new AddressedDevice(parseI2cAddress(address), device));
+  }
+
+  spi(name: string, settings: SpiSettings): Spi {
+    refuseMisspelt(settings, ["clock", "chipSelect"]);
+    return new SpiEnd(this.machine, parseName("an SPI", name, SPI_NAMES), settings);
+  }
+}

@@ -1,0 +1,88 @@
+import type { Clock, Timer } from "../../base/clock.ts";
+import type { Listeners } from "../../base/listeners.ts";
+import type { Machine } from "../../machine/machine.ts";
+import { failure } from "../board-error.ts";
+import { type Limits, Run } from "../run.ts";
+
+/** Seconds to let pass, or events of which any ends the wait, as does the deadline. */
+export type Wait = number | { readonly on: readonly Listeners[]; readonly deadline?: number };
+
+/** What a host does on a link, written straight down. It yields whenever simulated time must pass. */
+export type Script<Result> = Generator<Wait, Result, undefined>;
+
+export type Outcome<Result> = { readonly value: Result } | { readonly error: unknown };
+
+/** A host notices an event this much later, and so never acts in the middle of a register access. */
+const REACTION_SECONDS = 1e-6;
+
+/** Follows a script while the machine runs. It is not part of snapshots, so none may be under way at one. */
+export class Player<Result> {
+  private readonly timer: Timer;
+  private removers: (() => void)[] = [];
+
+  constructor(
+    clock: Clock,
+    private readonly script: Script<Result>,
+    private readonly ended: (outcome: Outcome<Result>) => void,
+  ) {
+    this.timer = clock.hostTimer(() => this.resume());
+    this.timer.afterSeconds(0);
+  }
+
+  /** Breaks the script off. Its `finally` blocks run, and `ended` is not called. */
+  cancel(): void {
+    this.stopWaiting();
+    this.script.return(undefined as Result);
+  }
+
+  private stopWaiting(): void {
+    this.timer.cancel();
+    for (const remove of this.removers.splice(0)) remove();
+  }
+
+  private resume(): void {
+    this.stopWaiting();
+    let next: IteratorResult<Wait, Result>;
+    try {
+      next = this.script.next();
+    } catch (error) {
+      this.ended({ error });
+      return;
+    }
+    if (next.done) this.ended({ value: next.value });
+    else if (typeof next.value === "number") this.timer.afterSeconds(next.value);
+    else {
+      const { on, deadline = Number.POSITIVE_INFINITY } = next.value;
+      this.removers = on.map((event) => event.add(() => this.react()));
+      if (deadline < Number.POSITIVE_INFINITY) this.timer.atSeconds(deadline);
+    }
+  }
+
+  private react(): void {
+    this.stopWaiting();
+    this.timer.afterSeconds(REACTION_SECONDS);
+  }
+}
+
+/** Runs the firmware until the script has ended. `what` is what it waits for. Throws `BoardError` if the run ends first. */
+export function play<Result>(machine: Machine, what: string, script: Script<Result>, limits: Limits = {}): Result {
+  let outcome: Outcome<Result> | undefined;
+  let tell = (): void => {};
+  const watch = (met: () => void): (() => void)[] => {
+    tell = met;
+    return [];
+  };
+  const run = new Run(machine, limits, { text: what, followsOutput: true, watch });
+  const player = new Player(machine.clock, script, (ended) => {
+    outcome = ended;
+    tell();
+  });
+  try {
+    const stop = run.finish();
+    if (!outcome || stop.reason !== "until") throw failure(machine, `Expected ${what}.`, stop, new Uint8Array(0));
+  } finally {
+    player.cancel();
+  }
+  if ("error" in outcome) throw outcome.error;
+  return outcome.value;
+}

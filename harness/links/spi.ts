@@ -1,0 +1,65 @@
+import type { Quantity } from "../../base/quantity.ts";
+import type { Machine } from "../../machine/machine.ts";
+import { type Pin, parsePin } from "../../peripherals/gpio/pin.ts";
+import type { SpiName } from "../../peripherals/spi/bus.ts";
+import { type Bytes, toBytes } from "../bytes.ts";
+import type { Limits } from "../run.ts";
+import { parseBusClock } from "./i2c.ts";
+import { play, type Script } from "./script.ts";
+
+/** The master of one of the chip's SPIs. */
+export interface Spi {
+  /**
+   * Clocks the bytes out as the firmware runs, ready or not, and returns those that came back. A 16-bit frame is two of
+   * them, in the order of the wire. Throws `BoardError` if the run ends first.
+   */
+  transfer(data: Bytes, limits?: Limits): Uint8Array;
+}
+
+export interface SpiSettings {
+  /** Default 1 MHz. */
+  clock?: Quantity;
+  /** A pin to hold low for each transfer, and high between them. */
+  chipSelect?: string;
+}
+
+export class SpiEnd implements Spi {
+  private readonly byteSeconds: number;
+  private readonly chipSelect: Pin | undefined;
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly name: SpiName,
+    { clock = 1e6, chipSelect }: SpiSettings,
+  ) {
+    this.byteSeconds = 8 / parseBusClock(clock);
+    this.chipSelect = chipSelect === undefined ? undefined : parsePin(chipSelect);
+    this.select(false);
+  }
+
+  transfer(data: Bytes, limits?: Limits): Uint8Array {
+    return play(this.machine, `a transfer on ${this.name} to end`, this.clockOut(toBytes(data)), limits);
+  }
+
+  /** It leaves a byte's time on either side of the frames. */
+  private *clockOut(bytes: Uint8Array): Script<Uint8Array> {
+    const slave = this.machine.spi[this.name];
+    this.select(true);
+    try {
+      yield this.byteSeconds;
+      for (const [index, byte] of bytes.entries()) {
+        slave.begin();
+        yield this.byteSeconds;
+        bytes[index] = slave.exchange(byte);
+      }
+      yield this.byteSeconds;
+      return bytes;
+    } finally {
+      this.select(false);
+    }
+  }
+
+  private select(selected: boolean): void {
+    if (this.chipSelect !== undefined) this.machine.pins.drive(this.chipSelect, !selected);
+  }
+}
