@@ -44,6 +44,7 @@ export class Counters {
   private spare: Float64Array = new Float64Array(this.values.length);
   private enabled: boolean = true;
   private readonly sites = new Map<number, number>();
+  private rows: number = 0;
   private readonly recent: Int32Array = new Int32Array(2 * RECENT_SITES).fill(-1);
 
   constructor(state: StateStore) {
@@ -96,13 +97,28 @@ export class Counters {
     }
   }
 
+  /** The index of a new row that belongs to no address. Like a site, it is kept right when a loop is jumped over. */
+  addRow(): number {
+    const row = this.used;
+    this.rows++;
+    if (this.used > this.values.length) {
+      this.values = doubled(this.values);
+      this.spare = doubled(this.spare);
+    }
+    return row;
+  }
+
+  valueAt(index: number): number {
+    return this.kept()[index];
+  }
+
   tally(tally: Tally): number {
     this.settle();
     return this.values[tally];
   }
 
   private get used(): number {
-    return TALLIES + this.sites.size * COUNTERS_PER_SITE;
+    return TALLIES + this.rows * COUNTERS_PER_SITE;
   }
 
   private kept(): Float64Array {
@@ -113,12 +129,8 @@ export class Counters {
   }
 
   private addSite(address: number): number {
-    const site = this.used;
+    const site = this.addRow();
     this.sites.set(address, site);
-    if (this.used > this.values.length) {
-      this.values = doubled(this.values);
-      this.spare = doubled(this.spare);
-    }
     return site;
   }
 }

@@ -15,6 +15,7 @@ import { Watchpoints } from "./execute/watchpoints.ts";
 import { Pipeline } from "./pipeline/pipeline.ts";
 import { Timekeeper } from "./pipeline/timekeeper.ts";
 import { isContinuation, Reg, Registers } from "./registers.ts";
+import { StackWindow } from "./stack-window.ts";
 import type { CoreHooks } from "./system/debug/hooks.ts";
 import type { CoreConfig, CoreHost } from "./system/host.ts";
 import { System } from "./system/system.ts";
@@ -71,6 +72,7 @@ export class Core {
     const system = new System({
       context,
       registers,
+      stack: new StackWindow(heap, context.state),
       bus,
       watchpoints,
       timing: time,
@@ -83,7 +85,7 @@ export class Core {
     this.system = system;
     this.skipper = new PollSkipper(bus, this.watchpoints, context);
     const port = new DataPort(context, bus, code, pipeline, system, this.watchpoints, this.skipper);
-    const executor = new Executor(r, port, system, this.clock);
+    const executor = new Executor(r, port, system, this.clock, system.stack);
     this.parts = { context, r, code, counters, store, pipeline, port, executor, system, time };
     this.interpreter = new Interpreter(this.parts);
     this.interpreter.onSpin = () => this.skipper.suspect();

@@ -1,6 +1,7 @@
 import type { Size } from "../base/bytes.ts";
 import type { Tally } from "../base/counters.ts";
 import type { Fault } from "./fault.ts";
+import type { StackWindow } from "./stack-window.ts";
 
 export const enum Access {
   Read,
@@ -18,6 +19,7 @@ export const enum RunState {
 /** What instructions and the run loop need of the exception model. A change to any field alerts the clock. */
 export interface SystemPort {
   readonly runState: RunState;
+  readonly stack: StackWindow;
   readonly privileged: boolean;
   readonly handlerMode: boolean;
   /** CCR.UNALIGN_TRP and CCR.DIV_0_TRP */

@@ -34,6 +34,8 @@ export class Art implements CodeMemory {
   readonly dataCache: LineCache;
   readonly dataSide: Int32Array;
   readonly awaitsCondition: boolean;
+  readonly watched: Uint8Array;
+  onWatchedRead: CodeMemory["onWatchedRead"] = () => {};
   instructionTags: CacheTags;
   onCodeChanged: (offset: number, length: number) => void = () => {};
 
@@ -64,6 +66,7 @@ export class Art implements CodeMemory {
     const sets = rules["eight-way-cache"] ? SETS_IF_EIGHT_WAY : 1;
     this.awaitsCondition = rules["await-condition"];
     this.cells = heap.bytes(CELL_BYTES);
+    this.watched = heap.bytes(CELL_BYTES);
     // Registered before the caches, so that lines which are stale on either side of a restore are announced.
     state.add({ save: () => undefined, restore: () => this.announceStaleCode() });
     this.instructionCache = new LineCache(heap, state, INSTRUCTION_LINES, (CELL_BYTES >> LINE_SHIFT) + 1, sets);

@@ -66,6 +66,9 @@ export interface CodeMemory {
   lookUpData(offset: number): number;
   /** The value that the read just looked up delivers. */
   dataAt(offset: number, size: Size): number;
+  /** Non-zero for each cell whose data reads are told of, but for a literal's. Generated code leaves those alone. */
+  readonly watched: Uint8Array;
+  onWatchedRead: (offset: number, size: Size, served: DataOutcome) => void;
   /** When a data miss addressed at `time` is delivered. */
   timeDataMiss(time: number): number;
 

@@ -27,6 +27,9 @@ export class Ram implements Device {
   readonly marks: Uint8Array;
   /** Told when bytes in a granule marked as code have changed. */
   onCodeChanged: (address: number, length: number) => void = () => {};
+  /** Asked as an instruction is decoded here. If it answers yes, `onSuspectCode` is told each time before that runs. */
+  isSuspectCode: (address: number) => boolean = () => false;
+  onSuspectCode: (address: number) => void = () => {};
 
   constructor(heap: Heap, state: StateStore, size: number) {
     this.bytes = heap.bytes(size);

@@ -34,6 +34,8 @@ export const enum Attention {
   Uncached = 8,
   /** It is no longer in the store. */
   Dropped = 16,
+  /** See `Ram.isSuspectCode`. */
+  Suspect = 32,
 }
 
 /** An instruction where it lies, with what the engines have learnt about it. */
@@ -124,6 +126,10 @@ export class InstructionStore {
       );
   }
 
+  runsSuspect({ address }: PlacedInstruction): void {
+    this.bus.ram.onSuspectCode(this.bus.resolve(address >>> 0));
+  }
+
   addPatch(address: number, source: number): () => void {
     this.patches.set(address, source);
     for (const offset of [-2, 0, 2]) this.drop(address + offset);
@@ -167,6 +173,7 @@ export class InstructionStore {
     const external = instruction.attention & Attention.Uncached && cell < 0;
     instruction.site = this.counters.site(external ? address & 0xf0000000 : address);
     if (this.breakpoints.has(address)) instruction.attention |= Attention.Breakpoint;
+    if (cell < 0 && this.bus.ram.isSuspectCode(resolved)) instruction.attention |= Attention.Suspect;
     if (this.spins(instruction)) instruction.attention |= Attention.Spins;
     instruction.countdown = instruction.attention === 0 ? this.countdown : 0;
     this.aliased ||= resolved !== address >>> 0;

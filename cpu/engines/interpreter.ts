@@ -155,6 +155,7 @@ export class Interpreter {
       if (clock.stopRequested || position.hookedAt !== address) return false;
     }
     position.hookedAt = -1;
+    if (attention & Attention.Suspect) this.store.runsSuspect(instruction);
     if (attention & Attention.Stale) this.reportStale(instruction);
     if (attention & Attention.Spins && r[Reg.ITSTATE] === 0 && passes(r, instruction.condition)) {
       if (clock.anythingMatters() || this.parts.system.preempted) this.onSpin();

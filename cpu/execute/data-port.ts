@@ -11,6 +11,7 @@ import { Outcome, READ_BITS, READ_MASK, routeOf } from "../pipeline/outcome.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import { PIPELINE_RULES } from "../pipeline/rules.ts";
 import type { TimedInstruction } from "../pipeline/timed-instruction.ts";
+import { Reg } from "../registers.ts";
 import { Access, type SystemPort } from "../system-port.ts";
 import type { Watchpoints } from "./watchpoints.ts";
 
@@ -144,7 +145,7 @@ export class DataPort {
     const at = address >>> 0;
     const unchecked = (address & (width - 1)) === 0 && this.readLimit !== 0;
     const cell = unchecked && at < RAM_BASE ? code.locate(address) : -1;
-    if (cell >= 0) return this.readCode(cell, width);
+    if (cell >= 0) return this.readCode(instruction, cell, width);
     if (!unchecked) this.admit(instruction, at, width, Access.Read);
     let value = 0;
     try {
@@ -168,7 +169,7 @@ export class DataPort {
   private readAligned(instruction: TimedInstruction, address: number, width: Size): number {
     const resolved = this.bus.resolve(address);
     const cell = this.code.locate(resolved);
-    if (cell >= 0) return this.readCode(cell, width);
+    if (cell >= 0) return this.readCode(instruction, cell, width);
     if (this.ramOffset(resolved) < 0) return this.readDevice(instruction, address, width);
     this.outcome |= this.routeTo(address);
     return this.bus.ram.read(resolved - RAM_BASE, width);
@@ -189,12 +190,13 @@ export class DataPort {
     return value;
   }
 
-  private readCode(cell: number, width: Size): number {
+  private readCode(instruction: TimedInstruction, cell: number, width: Size): number {
     let served = this.code.lookUpData(cell);
     if (served === BLOCKED) {
       this.clock.stallWhile(this.codeIsBusy);
       served = this.code.lookUpData(cell);
     }
+    if (this.code.watched[cell] !== 0 && instruction.rn !== Reg.Zero) this.code.onWatchedRead(cell, width, served);
     const earlier = (33 - Math.clz32(this.reads)) >> 1;
     this.reads |= (served + 1) << (READ_BITS * earlier);
     this.outcome |= Outcome.CodeBus;

@@ -4,6 +4,7 @@ import { Fault } from "../fault.ts";
 import { Outcome } from "../pipeline/outcome.ts";
 import type { TimedInstruction } from "../pipeline/timed-instruction.ts";
 import { isContinuation, Reg } from "../registers.ts";
+import { StackMove, type StackWindow } from "../stack-window.ts";
 import type { SystemPort } from "../system-port.ts";
 import { addSettingFlags, passes, shifted, writeRegister } from "./alu.ts";
 import { compute } from "./compute.ts";
@@ -16,6 +17,12 @@ export const enum Sequel {
   ExceptionReturn,
   SupervisorCall,
 }
+
+/** What instructions need of memory. */
+export type Transfers = Pick<
+  DataPort,
+  "outcome" | "reads" | "load" | "store" | "demandAlignment" | "beginStores" | "endStores" | "isInterrupted"
+>;
 
 const NOTHING_TO_CONTINUE =
   "xPSR's ICI bits say that an LDM or STM was interrupted, and this is not it: " +
@@ -31,9 +38,10 @@ export class Executor {
 
   constructor(
     private readonly r: Int32Array,
-    private readonly port: DataPort,
+    private readonly port: Transfers,
     private readonly system: SystemPort,
-    private readonly clock: Clock,
+    private readonly clock: Pick<Clock, "alert">,
+    private readonly stack: Pick<StackWindow, "moved">,
   ) {}
 
   /**
@@ -42,7 +50,16 @@ export class Executor {
    */
   perform(i: TimedInstruction): number {
     this.port.outcome = this.port.reads = 0;
+    if (i.stackMove !== StackMove.None) return this.moveStack(i);
     return this.r[Reg.ITSTATE] === 0 ? this.execute(i, 0) : this.executeInBlock(i);
+  }
+
+  private moveStack(i: TimedInstruction): number {
+    const { r } = this;
+    const from = r[Reg.SP];
+    const next = r[Reg.ITSTATE] === 0 ? this.execute(i, 0) : this.executeInBlock(i);
+    if (r[Reg.SP] !== from) this.stack.moved(from, r[Reg.SP], i.stackMove);
+    return next;
   }
 
   private executeInBlock(i: TimedInstruction): number {

@@ -1,5 +1,6 @@
 import { countBits, Instruction, Op, SetsFlags } from "../decode/instruction.ts";
 import { Reg } from "../registers.ts";
+import { StackMove, stackMoveOf } from "../stack-window.ts";
 import { DIVIDE_CYCLES, LONG_MULTIPLY_CYCLES } from "./arithmetic.ts";
 import { PIPELINE_RULES } from "./rules.ts";
 
@@ -60,6 +61,7 @@ export class TimedInstruction extends Instruction {
   writtenLate: number = 0;
   /** Its offset in code memory, or `Elsewhere`. */
   cell: number = Elsewhere.SystemBus;
+  stackMove: StackMove = StackMove.None;
   /** Its row in the profile. */
   site: number = 0;
 }
@@ -71,6 +73,7 @@ function maskOf(register: number): number {
 export function classify(instruction: TimedInstruction): void {
   const { op, rd, ra, rm } = instruction;
   instruction.written = maskOf(rd);
+  instruction.stackMove = stackMoveOf(instruction);
   if (op >= Op.Load && op <= Op.TableBranch) classifyTransfer(instruction);
   else if ((op >= Op.Branch && op <= Op.AddPc) || op === Op.Isb) {
     const viaLr = rm === Reg.LR && op !== Op.AddPc;

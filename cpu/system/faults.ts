@@ -1,3 +1,4 @@
+import { Listeners } from "../../base/listeners.ts";
 import type { StateStore } from "../../base/state.ts";
 import type { FaultCause } from "../fault.ts";
 import { Reg } from "../registers.ts";
@@ -63,6 +64,7 @@ const CAUSES: Readonly<Record<Cause, readonly [Exception, number]>> = {
 /** Sets the fault status registers, and pends the fault, a HardFault in its place, or locks up (B1.5.4, B1.5.15). */
 export class Faults {
   last: FaultRecord | undefined = undefined;
+  readonly recorded: Listeners<[fault: FaultRecord]> = new Listeners();
 
   constructor(
     state: StateStore,
@@ -139,6 +141,7 @@ export class Faults {
     const { cause, detail, address } = event;
     this.setStatus(event);
     this.last = { cause, detail, address, pc, lr: this.r[Reg.LR] >>> 0, exception: CAUSES[cause][0], escalation };
+    this.recorded.tell(this.last);
   }
 
   /** Only the first fault of a chain is kept, so firmware that faults for ever holds no more than two. */

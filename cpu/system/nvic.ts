@@ -27,6 +27,8 @@ export class Nvic {
   readonly count: number;
   /** The bits of a priority that exist. */
   readonly priorityMask: number;
+  /** By exception, the cycle at which it last became pending. */
+  readonly pendedAt: Float64Array;
   /** Told when an exception becomes pending, enabled or not. */
   onPended: () => void = () => {};
 
@@ -46,6 +48,7 @@ export class Nvic {
     this.active = new ExceptionSet(state, interrupts);
     this.levels = new ExceptionSet(state, interrupts);
     this.priorities = state.array(new Int32Array(this.count));
+    this.pendedAt = state.array(new Float64Array(this.count));
     this.grouping = state.fields({ prigroup: 0 });
     this.debug = state.fields({ masked: false as boolean });
   }
@@ -117,6 +120,7 @@ export class Nvic {
   pend(number: number): void {
     if (this.pending.has(number)) return;
     this.pending.put(number, true);
+    this.pendedAt[number] = this.clock.cycles;
     this.onPended();
     this.clock.alert();
   }

@@ -1,6 +1,7 @@
 import { hex } from "../../base/format.ts";
 import { BusError, type ChipContext } from "../../memory/device.ts";
 import { Reg, type Registers } from "../registers.ts";
+import { StackMove, type StackWindow } from "../stack-window.ts";
 import { type ExceptionTiming, RunState } from "../system-port.ts";
 import type { CoreDebug } from "./debug/core-debug.ts";
 import type { Dwt } from "./dwt.ts";
@@ -28,6 +29,7 @@ const NO_OTHER_HANDLER = "no other handler can take its place";
 export interface SequencerParts {
   readonly context: ChipContext;
   readonly registers: Registers;
+  readonly stack: StackWindow;
   readonly timing: ExceptionTiming;
   readonly host: CoreHost;
   readonly nvic: Nvic;
@@ -126,6 +128,7 @@ export class Sequencer {
     words[Slot.XPSR] = special.xpsr | (padding ? REALIGNED : 0);
     const fault = frame.store(address, special.privileged);
 
+    this.parts.stack.moved(r[Reg.SP], address | 0, StackMove.Lowers);
     r[Reg.SP] = address;
     if (special.handlerMode) this.fields.heldFrame = ExcReturn.Handler;
     else this.fields.heldFrame = special.fields.spsel ? ExcReturn.ThreadProcess : ExcReturn.ThreadMain;
@@ -137,7 +140,8 @@ export class Sequencer {
   private vectorTo(number: number): void {
     const { context, timing, special, scb, host } = this.parts;
     const table = scb.registers.VTOR.value;
-    const address = table + 4 * number;
+    // The core has no adder for this, so a misaligned table gives another exception's vector.
+    const address = table | (4 * number);
     let handler: number;
     try {
       handler = timing.fetchVector(address);
@@ -255,8 +259,8 @@ export class Sequencer {
     context.diagnostics.report(
       "vector-table-alignment",
       "warning",
-      `VTOR is ${hex(table)}, so a chip may take the wrong vector for ${exceptionName(number)}. ` +
-        `Align the vector table to ${alignment} bytes.`,
+      `VTOR is ${hex(table)}, so ${exceptionName(number)} takes the wrong vector: the one at ` +
+        `${hex(table | (4 * number))}, and not its own at ${hex(table + 4 * number)}. Align the vector table to ${alignment} bytes.`,
     );
   }
 }

@@ -1,6 +1,7 @@
 import type { Clock } from "../../base/clock.ts";
 import type { ChipContext } from "../../memory/device.ts";
 import { Reg, type Registers } from "../registers.ts";
+import type { StackWindow } from "../stack-window.ts";
 import { Exception } from "./exception.ts";
 import { HARDFAULT_PRIORITY, type Nvic, THREAD_PRIORITY } from "./nvic.ts";
 
@@ -35,11 +36,14 @@ const RESET = {
 /** The mode, both stack pointers and the masks, and the execution priority that follows from them (ARMv7-M B1.4). */
 export class SpecialRegisters {
   readonly fields: typeof RESET;
+  /** Told before an MSR or CPS takes effect. */
+  onWrite: (sysm: number, value: number) => void = () => {};
   private readonly clock: Clock;
 
   constructor(
     { clock, state }: ChipContext,
     private readonly registers: Registers,
+    private readonly stack: StackWindow,
     private readonly nvic: Nvic,
   ) {
     this.clock = clock;
@@ -114,6 +118,7 @@ export class SpecialRegisters {
     fields.bankedSp = r[Reg.SP];
     fields.spsel = process;
     r[Reg.SP] = other;
+    this.stack.swap();
   }
 
   /** MRS (ARMv7-M B5.2.2). */
@@ -147,6 +152,7 @@ export class SpecialRegisters {
       return false;
     }
     if (!privileged) return false;
+    this.onWrite(sysm, value);
     if (sysm === Sysm.CONTROL) {
       this.fields.nPriv = (value & CONTROL_NPRIV) !== 0;
       if (!this.handlerMode) this.selectStack((value & CONTROL_SPSEL) !== 0);

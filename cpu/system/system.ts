@@ -6,6 +6,7 @@ import type { RegisterBank } from "../../memory/register-bank.ts";
 import type { Watchpoints } from "../execute/watchpoints.ts";
 import { Fault } from "../fault.ts";
 import { Reg, type Registers } from "../registers.ts";
+import type { StackWindow } from "../stack-window.ts";
 import { type Access, type ExceptionTiming, RunState, type SystemPort } from "../system-port.ts";
 import type { CoreHooks } from "./debug/hooks.ts";
 import { DebugUnits } from "./debug-units.ts";
@@ -30,6 +31,7 @@ const SVC_BYTES = 2;
 export interface SystemOptions {
   readonly context: ChipContext;
   readonly registers: Registers;
+  readonly stack: StackWindow;
   readonly bus: Bus;
   readonly watchpoints: Watchpoints;
   readonly timing: ExceptionTiming;
@@ -42,6 +44,8 @@ export interface SystemOptions {
 export class System implements SystemPort {
   readonly nvic: Nvic;
   readonly special: SpecialRegisters;
+  readonly stack: StackWindow;
+  readonly semihosting: Semihosting;
   readonly sysTick: SysTick;
   readonly debug: DebugUnits;
   private readonly scb: Scb;
@@ -51,7 +55,6 @@ export class System implements SystemPort {
   private readonly faults: Faults;
   private readonly sequencer: Sequencer;
   private readonly privateBus: PrivateBus;
-  private readonly semihosting: Semihosting;
   private readonly fields: { vectreset: boolean };
 
   constructor(private readonly options: SystemOptions) {
@@ -59,7 +62,7 @@ export class System implements SystemPort {
     const { state } = context;
     this.fields = state.fields({ vectreset: false as boolean });
     const nvic = new Nvic(context, config);
-    const special = new SpecialRegisters(context, registers, nvic);
+    const special = new SpecialRegisters(context, registers, options.stack, nvic);
     const scb = systemControlBlock(state, config, nvic, special, {
       system: () => host.requestReset(),
       core: () => {
@@ -82,6 +85,7 @@ export class System implements SystemPort {
     this.privateBus = new PrivateBus(context.clock, bus, scb, this.debug.itm);
     this.semihosting = new Semihosting(context, bus, host);
     this.nvic = nvic;
+    this.stack = options.stack;
     this.special = special;
     this.scb = scb;
     this.sleep = sleep;
@@ -133,6 +137,16 @@ export class System implements SystemPort {
   /** Since the last reset. */
   get lastFault(): FaultRecord | undefined {
     return this.faults.last;
+  }
+
+  /** Told of each fault before it is taken, with the registers as its instruction found them. */
+  onFault(listener: (fault: FaultRecord) => void): void {
+    this.faults.recorded.add(listener);
+  }
+
+  /** While a frame is on the stack and no handler has begun: its EXC_RETURN. Otherwise 0. */
+  get heldFrame(): number {
+    return this.sequencer.fields.heldFrame >>> 0;
   }
 
   get xpsr(): number {

@@ -31,7 +31,7 @@ export class Handover {
       if (cause === "power-on") for (const table of tables.scan()) this.consider(table);
       Object.assign(this.programs, { current: chip.bus.alias.target, previous: NONE });
     });
-    chip.exceptionEntered.add((number, vectorAddress, handler) => this.judgeException(number, vectorAddress, handler));
+    chip.exceptionEntered.add((number, _, handler) => this.judgeException(number, handler));
   }
 
   private consider(table: number): void {
@@ -97,10 +97,10 @@ export class Handover {
     ]);
   }
 
-  private judgeException(number: number, vectorAddress: number, handler: number): void {
+  private judgeException(number: number, handler: number): void {
     const { current, previous } = this.programs;
     const { bus, core, context } = this.chip;
-    if (previous === NONE || bus.resolve(vectorAddress - 4 * number) !== previous) return;
+    if (previous === NONE || bus.resolve(core.system.vtor) !== previous) return;
     const inPrevious = handler >= previous && (previous > current || handler < current);
     if (!inPrevious) return;
     const address = (handler & ~1) >>> 0;

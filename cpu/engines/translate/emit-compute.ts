@@ -4,6 +4,7 @@ import { type Instruction, Op, Shift } from "../../decode/instruction.ts";
 import { saturationRange } from "../../execute/alu.ts";
 import { longMultiplyExtra } from "../../pipeline/arithmetic.ts";
 import { Reg } from "../../registers.ts";
+import { watchStack } from "./emit-stack.ts";
 import { Flag, type Frame, Import, Known, Local, WIDE_LOCAL } from "./frame.ts";
 import * as w from "./wasm.ts";
 import { type Code, get, int, set, tee } from "./wasm.ts";
@@ -44,7 +45,7 @@ export function emitDataProcessing(frame: Frame, i: Instruction, setsFlags: bool
       logical ? (i.carry < 0 ? [] : frame.putFlag(Flag.C, int(i.carry))) : arithmeticFlags(frame, i.op),
     ];
   }
-  return [operands, result, flags, frame.write(i.rd, RESULT)];
+  return [operands, result, watchStack(frame, RESULT), flags, frame.write(i.rd, RESULT)];
 }
 
 function operation(frame: Frame, op: Op): Code {

@@ -149,7 +149,7 @@ class RegionWriter {
     const test = slot.setsConditionBit ? frame.report(holds, slot.conditionBit) : set(Local.Holds, condition);
 
     // An IT block usually stands where a branch could not be predicted, so plain arithmetic is done without one.
-    if (i.op <= Op.Mvn && !setsFlags(slot)) {
+    if (i.op <= Op.Mvn && !setsFlags(slot) && !i.stackMove) {
       frame.predicated = true;
       const code = instructionCode(frame, slot);
       frame.predicated = false;
@@ -261,7 +261,7 @@ function liveFlagsAfter(slots: readonly Slot[]): number[] {
     if (i.op === Op.Adc || i.op === Op.Sbc || i.shift === Shift.Rrx) flags |= Flag.C;
     const leaves =
       i.unit === Unit.Transfer || i.op === Op.Divide || (writesPc(i) && i.op !== Op.Branch && i.op !== Op.BranchLink);
-    if (leaves || itstate !== 0) flags = Flag.All;
+    if (leaves || i.stackMove || itstate !== 0) flags = Flag.All;
   }
   return live;
 }

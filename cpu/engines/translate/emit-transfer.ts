@@ -6,6 +6,7 @@ import { Op, registersIn } from "../../decode/instruction.ts";
 import { Outcome, READ_BITS } from "../../pipeline/outcome.ts";
 import { type TimedInstruction, Trait } from "../../pipeline/timed-instruction.ts";
 import { Reg } from "../../registers.ts";
+import { watchStack } from "./emit-stack.ts";
 import { type Frame, Import, Local } from "./frame.ts";
 import { lookUpData, readBeyondBuffer } from "./runtime-caches.ts";
 import * as w from "./wasm.ts";
@@ -39,7 +40,8 @@ export function emitTransfer(frame: Frame, i: TimedInstruction): Code {
     const stores = registers.map((register, n) =>
       w.store(ram.bytes.byteOffset + 4 * n, frame.read(register), OFFSET, width),
     );
-    return [base, address, check, reportRam(frame, width, registers.length), stores, writeBack()];
+    const watch = watchStack(frame, w.add(BASE, int(i.step)));
+    return [base, address, check, watch, reportRam(frame, width, registers.length), stores, writeBack()];
   }
 
   const { readsFlash } = frame.slot;
@@ -125,6 +127,7 @@ function locateAnywhere(frame: Frame, i: TimedInstruction, width: number, count:
     [
       width === 1 ? [] : frame.bailIf(w.and(ADDRESS, int(width - 1))),
       count === 1 ? [] : frame.bailIf(w.above(w.add(get(Local.B), int(4 * count)), flashBytes)),
+      Array.from({ length: count }, (_, n) => frame.bailIf(load(code.watched.byteOffset + 4 * n, get(Local.B), 1))),
       inFlash,
     ],
     [

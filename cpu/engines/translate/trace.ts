@@ -174,6 +174,8 @@ function canTranslate(instruction: PlacedInstruction, itstate: number): boolean 
   const { op } = instruction;
   if (instruction.attention !== 0 || instruction.interpretOnly || instruction.unprivileged) return false;
   if (op > Op.Isb || op === Op.LoadExclusive || op === Op.StoreExclusive) return false;
+  // Generated code watches SP before an instruction has had any effect, which these would by then.
+  if (instruction.stackMove && (instruction.traits & Trait.Load || instruction.setsFlags)) return false;
   if (readsFlash(instruction) && instruction.cycles > MAX_FLASH_TRANSFERS) return false;
   // The rest are UNPREDICTABLE uses of IT.
   if (itstate === 0) return op !== Op.It || instruction.imm >> 4 < 14;

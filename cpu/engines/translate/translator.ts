@@ -51,7 +51,7 @@ export class Translator {
   ) {
     const { r, code, store, pipeline, counters, system } = parts;
     this.clock = parts.context.clock;
-    this.space = new Workspace(heap, r, bus.ram, bus.matrix, code);
+    this.space = new Workspace(heap, r, bus.ram, bus.matrix, code, system.stack.active);
     this.memo = new TimingMemo(this.space, pipeline, code, counters);
     this.regions = new Regions(this.space, store, hotness);
     this.guard = new MpuGuard(this.space, system);

@@ -113,6 +113,7 @@ export class Workspace {
     readonly ram: Ram,
     readonly matrix: BusMatrix,
     readonly code: CodeMemory,
+    readonly stackWindow: Int32Array,
   ) {
     this.words = new Int32Array(heap.buffer);
     this.control = heap.words(32).byteOffset;

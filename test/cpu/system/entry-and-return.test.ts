@@ -90,13 +90,17 @@ describe("exception entry and return (B1.5.6, B1.5.8)", () => {
     expect(changed).toContain(STACK - 8);
   });
 
-  it("takes vectors from VTOR, and warns only when its alignment is too small for the one taken", () => {
+  it("takes vectors from VTOR, and the wrong one, with a warning, where its alignment is too small", () => {
     const rig = new Rig();
     rig.write(VTOR, 0xe00010ff);
     expect(rig.system.vtor).toBe(0x20001080);
-    for (const irq of [15, 16]) {
+    // IRQ 16's offset is 0x80, a bit that VTOR has set already.
+    for (const [irq, vector] of [
+      [15, 0x200010fc],
+      [16, 0x20001080],
+    ]) {
       expect(rig.diagnostics).toEqual([]);
-      rig.write(0x20001080 + 4 * (16 + irq), 0x08005001 + 2 * irq);
+      rig.write(vector, 0x08005001 + 2 * irq);
       rig.interrupt(irq);
       rig.pend(irq);
       rig.service();

@@ -2,6 +2,7 @@ import { describe, expect, it } from "vitest";
 import { Fault } from "../../../cpu/fault.ts";
 import { Reg } from "../../../cpu/registers.ts";
 import { RunState } from "../../../cpu/system-port.ts";
+import { BusError } from "../../../memory/device.ts";
 import {
   ALL_FAULTS,
   BASEPRI,
@@ -186,8 +187,13 @@ describe("faults of entry and return (B1.5.14)", () => {
 
   it("takes VECTTBL for a vector that cannot be read", () => {
     const rig = new Rig();
-    rig.write(VTOR, 0x2000ff00);
-    rig.write(0x2000ff0c, 0x08000301);
+    rig.write(VTOR, 0x2000fe00);
+    rig.write(0x2000fe0c, 0x08000301);
+    rig.bus.map(0x2000ff40, 4, {
+      read: () => {
+        throw new BusError("a hole");
+      },
+    });
     rig.interrupt(64).set(true);
     expect([rig.service(), rig.pc, rig.read(HFSR), rig.read(ISPR + 8)]).toEqual([HARDFAULT, 0x08000300, 2, 1]);
   });

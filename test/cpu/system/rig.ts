@@ -5,6 +5,7 @@ import { StateStore } from "../../../base/state.ts";
 import { Watchpoints } from "../../../cpu/execute/watchpoints.ts";
 import { Fault } from "../../../cpu/fault.ts";
 import { Reg, Registers } from "../../../cpu/registers.ts";
+import { StackWindow } from "../../../cpu/stack-window.ts";
 import { System } from "../../../cpu/system/system.ts";
 import { Bus } from "../../../memory/bus.ts";
 import { Heap } from "../../../memory/heap.ts";
@@ -78,6 +79,7 @@ export class Rig {
     this.system = new System({
       context,
       registers,
+      stack: new StackWindow(heap, state),
       bus: this.bus,
       watchpoints: new Watchpoints(this.bus),
       timing,
