@@ -8,6 +8,15 @@ export interface Place {
   line?: number;
 }
 
+/** One call of a stack. In all but the innermost, `pc` is where the call returns to, and `line` is the call's own. */
+export interface Frame extends Place {
+  /** The exception that broke in here. The frames before this one are its handler's. */
+  interruptedBy?: string;
+}
+
+/** Innermost first, with inlined calls. It is never empty. */
+export type Stack = readonly Frame[];
+
 /** `main.c:40`, or nothing without a line table. */
 export function sourceLine({ file, line }: { file?: string; line?: number }): string {
   return file === undefined ? "" : `${baseName(file)}:${line}`;
@@ -17,6 +26,12 @@ export function sourceLine({ file, line }: { file?: string; line?: number }): st
 export function place(where: Place): string {
   const source = sourceLine(where);
   return `${hex(where.pc)}${where.function ? ` in ${where.function}` : ""}${source && ` (${source})`}`;
+}
+
+/** `main (main.c:40)` */
+export function briefPlace(where: Place): string {
+  const source = sourceLine(where);
+  return `${where.function ?? hex(where.pc)}${source && ` (${source})`}`;
 }
 
 /** Of a path from any system. */

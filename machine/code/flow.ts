@@ -4,6 +4,7 @@ import { Instruction, Op, sizeOf } from "../../cpu/decode/instruction.ts";
 import { Reg } from "../../cpu/registers.ts";
 import type { Bus } from "../../memory/bus.ts";
 import { BusError } from "../../memory/device.ts";
+import type { FileSymbols } from "../../symbols/file-symbols.ts";
 import type { Range } from "../../symbols/types.ts";
 
 const DIRECT_JUMPS = [Op.Branch, Op.BranchIf, Op.BranchIfZero, Op.BranchIfNonZero];
@@ -11,7 +12,25 @@ const COMPUTED_JUMPS = [Op.BranchExchange, Op.MovePc, Op.AddPc, Op.TableBranch];
 /** More than a routine takes to light an LED and print a line. */
 const MAX_STRAIGHT_INSTRUCTIONS = 64;
 
-export function decodeAt(bus: Bus, address: number): Instruction | undefined {
+/** Memory, or a file that stands in for it. It throws `BusError` where it has nothing. */
+export type Code = Pick<Bus, "peek">;
+
+/** A program's code as its file has it, so that reading it depends on nothing that has happened since. */
+export function codeOf(file: FileSymbols): Code {
+  return {
+    peek: (address, size) => {
+      let value = 0;
+      for (let at = address + size - 1; at >= address; at--) {
+        const byte = file.runningByteAt(at);
+        if (byte === undefined) throw new BusError("the file has nothing there");
+        value = value * 256 + byte;
+      }
+      return value;
+    },
+  };
+}
+
+export function decodeAt(bus: Code, address: number): Instruction | undefined {
   try {
     const first = bus.peek(address, 2);
     const size = sizeOf(first);
@@ -26,7 +45,7 @@ export function decodeAt(bus: Bus, address: number): Instruction | undefined {
 }
 
 /** Constants between the instructions are decoded too. */
-export function* instructionsIn(bus: Bus, ranges: readonly Range[]): Generator<Instruction> {
+export function* instructionsIn(bus: Code, ranges: readonly Range[]): Generator<Instruction> {
   for (const { start, end } of ranges) {
     for (
       let at = decodeAt(bus, start);
@@ -47,6 +66,19 @@ export function targetOf({ op, imm }: Instruction): number | undefined {
 export function jumpsAnywhere({ op, rd, list }: Instruction): boolean {
   const loadsPc = op === Op.LoadMultiple ? (list & (1 << Reg.PC)) !== 0 : op === Op.Load && rd === Reg.PC;
   return loadsPc || COMPUTED_JUMPS.includes(op);
+}
+
+/** The BL or BLX that returns to an address, if there is one. */
+export function callBefore(code: Code, returnAddress: number): Instruction | undefined {
+  const wide = decodeAt(code, returnAddress - 4);
+  if (wide?.op === Op.BranchLink) return wide;
+  const narrow = decodeAt(code, returnAddress - 2);
+  return narrow?.op === Op.BranchLinkExchange ? narrow : undefined;
+}
+
+/** A jump through a register that is no return. */
+export function jumpsThroughRegister({ op, rm }: Instruction): boolean {
+  return (op === Op.BranchExchange || op === Op.MovePc) && rm !== Reg.LR;
 }
 
 /** Whether the core comes from one address to another with no choice on the way, if every call returns. */

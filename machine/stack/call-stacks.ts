@@ -1,0 +1,81 @@
+import type { Core } from "../../cpu/core.ts";
+import { Reg } from "../../cpu/registers.ts";
+import type { Bus } from "../../memory/bus.ts";
+import { ownFrame } from "../../symbols/own-frame.ts";
+import { briefPlace, type Frame, type Stack } from "../../symbols/place.ts";
+import type { SymbolTable } from "../../symbols/symbol-table.ts";
+import { exceptionTitle } from "../exception-title.ts";
+import { keepMoment, type Moment, presentMoment } from "./moment.ts";
+import { type Activation, Unwinder } from "./unwinder.ts";
+
+/** Enough of a stack for a driver's frames and its caller's. */
+const KEPT_BYTES = 768;
+
+/** The firmware's call stacks, as GDB's `bt` gives them. They cost nothing until one is asked for. */
+export class CallStacks {
+  readonly unwinder: Unwinder;
+
+  constructor(
+    private readonly symbols: SymbolTable,
+    private readonly core: Core,
+    private readonly bus: Bus,
+  ) {
+    this.unwinder = new Unwinder(symbols, bus);
+  }
+
+  /** It is valid until the core goes on. */
+  get moment(): Moment {
+    return presentMoment(this.core, this.bus);
+  }
+
+  /** The present moment, for when it is not yet known whether its stack will be wanted. */
+  remember(): Moment {
+    return keepMoment(this.moment, KEPT_BYTES);
+  }
+
+  now(): Stack {
+    return this.of(this.moment);
+  }
+
+  /** See `Unwinder.unwind`. */
+  of(moment: Moment, wild: boolean = false): Stack {
+    return this.framesOf(this.unwinder.unwind(moment, wild));
+  }
+
+  /** For an instruction that has run, or is about to. Its callers are known only while its function is under way. */
+  at(pc: number, moment: Moment = this.moment): Stack {
+    const activations = this.unwinder.unwind(moment);
+    if (pc === moment.r[Reg.PC] >>> 0 && pc === activations[0].pc) return this.framesOf(activations);
+    const own = this.unwinder.locate(pc);
+    const ownerOf = ({ program, at }: Activation): unknown => program?.file.functionAt(at);
+    const index = own.program ? activations.findIndex((activation) => ownerOf(activation) === ownerOf(own)) : -1;
+    return this.framesOf([own, ...(index < 0 ? [] : activations.slice(index + 1))]);
+  }
+
+  /** `main (main.c:40), inside HAL_GetTick+0x4 (stm32f2xx_hal.c:312)`, or the second half where that is the user's. */
+  describe(stack: Stack): string {
+    const [innermost, next] = stack;
+    const own = ownFrame(stack);
+    const here = next?.pc === innermost.pc ? briefPlace(innermost) : this.symbols.describe(innermost.pc);
+    return own === innermost ? here : `${briefPlace(own)}, inside ${here}`;
+  }
+
+  /** The user's own line at an earlier moment. */
+  blame(moment: Moment): string {
+    return briefPlace(ownFrame(this.of(moment)));
+  }
+
+  /** As in GDB, what called `main` is left out. */
+  private framesOf(activations: readonly Activation[]): Stack {
+    const frames: Frame[] = [];
+    for (const { pc, at, program, interruptedBy } of activations) {
+      const places = program?.framesAt(at) ?? [this.symbols.place(at)];
+      for (const place of places) {
+        const isInterrupted = interruptedBy !== undefined && place === places[0];
+        frames.push({ ...place, pc, ...(isInterrupted && { interruptedBy: exceptionTitle(interruptedBy) }) });
+        if (place.function === "main") return frames;
+      }
+    }
+    return frames;
+  }
+}

@@ -1,0 +1,46 @@
+import { readBytes } from "../../base/bytes.ts";
+import type { Core } from "../../cpu/core.ts";
+import { isContinuation, Reg } from "../../cpu/registers.ts";
+import type { Bus } from "../../memory/bus.ts";
+import { RAM_BASE } from "../../memory/ram.ts";
+
+/** All that unwinding needs of the core at one moment. */
+export interface Moment {
+  /** R0 to PC. */
+  readonly r: ArrayLike<number>;
+  /** IPSR */
+  readonly exception: number;
+  readonly psp: number;
+  /** The EXC_RETURN of a frame that is stacked, but whose handler has not begun; or 0. */
+  readonly heldFrame: number;
+  /** The instruction at PC is an LDM or STM that has been suspended. */
+  readonly suspended: boolean;
+  /** SRAM from `base` up. */
+  readonly memory: Uint8Array;
+  readonly base: number;
+}
+
+/** It is valid until the core goes on. */
+export function presentMoment({ registers: { r }, system }: Core, { ram }: Bus): Moment {
+  return {
+    r,
+    exception: system.exceptionNumber,
+    psp: system.special.stackPointer(true),
+    heldFrame: system.heldFrame,
+    suspended: isContinuation(r[Reg.ITSTATE]),
+    memory: ram.bytes,
+    base: RAM_BASE,
+  };
+}
+
+/** A copy to unwind later, if anyone asks. It holds the frames that lie in the top `bytes` of the stack. */
+export function keepMoment(moment: Moment, bytes: number): Moment {
+  const base = moment.r[Reg.SP] >>> 0;
+  const from = Math.max(base - moment.base, 0);
+  const r = Array.prototype.slice.call(moment.r, 0, Reg.PC + 1);
+  return { ...moment, r, base, memory: moment.memory.slice(from, base < moment.base ? 0 : from + bytes) };
+}
+
+export function stackedWord({ memory, base }: Moment, address: number): number | undefined {
+  return address >= base && address + 4 <= base + memory.length ? readBytes(memory, address - base, 4) : undefined;
+}

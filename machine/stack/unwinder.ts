@@ -1,0 +1,143 @@
+import type { Instruction } from "../../cpu/decode/instruction.ts";
+import { Reg } from "../../cpu/registers.ts";
+import { IPSR_MASK } from "../../cpu/system/special-registers.ts";
+import { FRAME_BYTES, Slot } from "../../cpu/system/stack-frame.ts";
+import type { Bus } from "../../memory/bus.ts";
+import type { FrameRule } from "../../symbols/dwarf/call-frames.ts";
+import type { FileSymbols } from "../../symbols/file-symbols.ts";
+import type { SymbolTable } from "../../symbols/symbol-table.ts";
+import { callBefore, decodeAt } from "../code/flow.ts";
+import { type Moment, stackedWord } from "./moment.ts";
+import { ProgramCode } from "./program-code.ts";
+
+const MAX_ACTIVATIONS = 64;
+const EXC_RETURNS = [0xfffffff1, 0xfffffff9, 0xfffffffd];
+const TO_PROCESS_STACK = 4;
+/** In a stacked xPSR: a word was skipped to align the frame; and the fields that hold ICI or ITSTATE. */
+const REALIGNED = 1 << 9;
+const ICI_REGISTER = 0xf000;
+const IT_MASK = 0x06000c00;
+/** As at a function's first instruction. */
+const JUST_CALLED: FrameRule = { base: Reg.SP, offset: 0, saved: [] };
+
+/** A function that is under way. */
+export interface Activation {
+  /** The next instruction that it will run. */
+  readonly pc: number;
+  /** The instruction that it is in, at its linked address: for a caller, the call. */
+  readonly at: number;
+  readonly program: ProgramCode | undefined;
+  /** The exception that broke in here. */
+  readonly interruptedBy?: number;
+}
+
+/** The registers of one activation, as far as they are known. */
+interface Context {
+  readonly r: (number | undefined)[];
+  readonly exception: number;
+  /** It has called the activation before it, and was not interrupted. */
+  readonly calls: boolean;
+  readonly suspended?: boolean;
+  readonly interruptedBy?: number;
+}
+
+/** Finds the functions that are under way. It believes a return address only if a call comes before it. */
+export class Unwinder {
+  private readonly programs = new Map<FileSymbols, ProgramCode>();
+
+  constructor(
+    private readonly symbols: SymbolTable,
+    private readonly bus: Bus,
+  ) {}
+
+  /** Innermost first. `wild` says that the core has jumped to where no code is, so that LR still tells who called. */
+  unwind(moment: Moment, wild: boolean = false): Activation[] {
+    const { exception, suspended, heldFrame } = moment;
+    const r = Array.from({ length: Reg.PC + 1 }, (_, register) => moment.r[register] >>> 0);
+    let context: Context | undefined = { r, exception, calls: false, suspended };
+    if (heldFrame !== 0)
+      context = { ...(this.unstack(moment, context, heldFrame) ?? context), interruptedBy: undefined };
+    const found: Activation[] = [];
+    while (context && found.length < MAX_ACTIVATIONS) {
+      const pc: number = context.r[Reg.PC] as number;
+      const activation = { ...this.locate(pc, context.calls), interruptedBy: context.interruptedBy };
+      if (context.calls) {
+        const call = activation.program ? activation.program.callBefore(activation.at + 2) : callBefore(this.bus, pc);
+        if (!call) break;
+        found.push(...this.tailCalls(activation, call, found[found.length - 1]));
+      }
+      found.push(activation);
+      const isWild: boolean = !activation.program && !context.calls && (wild || this.holdsNoCode(pc));
+      context = this.callerOf(moment, context, isWild ? JUST_CALLED : this.ruleOf(activation, context));
+    }
+    return found;
+  }
+
+  /** Code that is linked for flash can also run through the alias at 0. */
+  locate(pc: number, calls: boolean = false): Activation {
+    const { residence } = this.symbols;
+    const given = calls ? pc - 2 : pc;
+    const direct = residence.fileAt(given);
+    const at = direct ? given : this.bus.resolve(given);
+    const file = direct ?? (at === given ? undefined : residence.fileAt(at));
+    return { pc, at, program: file && this.programOf(file) };
+  }
+
+  programOf(file: FileSymbols): ProgramCode {
+    const program = this.programs.get(file) ?? new ProgramCode(file);
+    this.programs.set(file, program);
+    return program;
+  }
+
+  private holdsNoCode(pc: number): boolean {
+    const instruction = decodeAt(this.bus, pc);
+    return !instruction || instruction.bits === -1 || pc === 0;
+  }
+
+  private tailCalls({ program }: Activation, call: Instruction, callee: Activation): Activation[] {
+    if (!program || (callee.program && callee.program !== program)) return [];
+    return program
+      .tailCalls(call, callee.program?.file.functionAt(callee.at))
+      .map(({ address, size }) => ({ pc: (address >>> 0) + size, at: address >>> 0, program }));
+  }
+
+  private ruleOf({ program, at }: Activation, { suspended }: Context): FrameRule | undefined {
+    const rule = program?.ruleAt(at);
+    const instruction = suspended && program ? decodeAt(program.code, at) : undefined;
+    // A suspended push has moved SP already.
+    const moved = instruction?.writesBack && instruction.rn === rule?.base ? Math.min(instruction.step, 0) : 0;
+    return rule && moved ? { ...rule, offset: rule.offset - moved } : rule;
+  }
+
+  private callerOf(moment: Moment, context: Context, rule: FrameRule | undefined): Context | undefined {
+    const base = rule && context.r[rule.base];
+    if (!rule || base === undefined) return undefined;
+    const cfa = base + rule.offset;
+    const r = context.r.map((value, register) => {
+      const offset = rule.saved[register];
+      return offset === undefined ? value : stackedWord(moment, cfa + offset);
+    });
+    const returnAddress = r[Reg.LR] ?? 0;
+    const caller = { r, exception: context.exception, calls: true };
+    r[Reg.SP] = cfa;
+    if (context.exception !== 0 && EXC_RETURNS.includes(returnAddress))
+      return this.unstack(moment, caller, returnAddress);
+    r[Reg.LR] = undefined;
+    r[Reg.PC] = returnAddress - 1;
+    return returnAddress % 2 === 1 && returnAddress > 4 ? caller : undefined;
+  }
+
+  private unstack(moment: Moment, { r: handlers, exception }: Context, excReturn: number): Context | undefined {
+    const frame = (excReturn & TO_PROCESS_STACK ? moment.psp : handlers[Reg.SP]) as number;
+    const [pc, xpsr, lr] = [Slot.ReturnAddress, Slot.XPSR, Slot.LR].map((slot) =>
+      stackedWord(moment, frame + 4 * slot),
+    );
+    if (pc === undefined || xpsr === undefined) return undefined;
+    const r = [...handlers];
+    r[Reg.SP] = frame + FRAME_BYTES + (xpsr & REALIGNED ? 4 : 0);
+    r[Reg.LR] = lr;
+    r[Reg.PC] = pc - (pc % 2);
+    const suspended = (xpsr & ICI_REGISTER) !== 0 && (xpsr & IT_MASK) === 0;
+    return { r, exception: xpsr & IPSR_MASK, calls: false, suspended, interruptedBy: exception };
+  }
+}
