@@ -124,6 +124,20 @@ describe("--baseline", () => {
     expect(report.baseline.grown.map(({ name }) => name)).toEqual(["growing_work"]);
   });
 
+  it("blames the simulator, and not the firmware, for a baseline of another timing model", async () => {
+    const { path, report } = await withReport(["run", ...scene("work", 1000)]);
+    expect(report.model).toBe(2);
+    // The first release wrote no model.
+    writeFileSync(path, JSON.stringify({ ...report, model: undefined }));
+    const against = (rounds) => flashline(["run", ...scene("work", rounds), "--baseline", path, "--quiet"]);
+    const [same, slower] = [await against(1000), await against(2000)];
+    expect([same.code, slower.code]).toEqual([0, 1]);
+    for (const { stderr } of [same, slower]) {
+      expect(stderr).toMatch(/The simulator has changed.*model 1.*model 2.*To renew the baseline.*--json/s);
+      expect(stderr).not.toMatch(/grown|growing_work/);
+    }
+  });
+
   it("fails when the measured function no longer runs", async () => {
     const { path } = await withReport(["run", ...scene("work"), "--measure", "steady_work"]);
     const { code, stderr } = await flashline(["run", ...scene("exit"), "--measure", "steady_work", "--baseline", path]);

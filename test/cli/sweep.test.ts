@@ -5,7 +5,7 @@ import { sweep } from "../../harness/sweep.ts";
 import { readImage } from "../../node/image-file.ts";
 import { describeWith } from "../support/tools.ts";
 import { command, flashline, scratch, startProgram } from "./flashline.ts";
-import { SCENES_ELF, scene, withReport } from "./scenes.ts";
+import { DEMO, SCENES_ELF, scene, withReport } from "./scenes.ts";
 
 const WORK = [...scene("work"), "--measure", "straight_code"];
 const CACHES_ON = ["--icache", "on", "--dcache", "on"];
@@ -74,6 +74,40 @@ describe("flashline sweep", () => {
   it("allows neither prefetch nor fewer than 7 wait states at 1.8 V", async () => {
     const { report } = await withReport(["sweep", ...WORK, "--vdd", "1.8", ...CACHES_ON]);
     expect(report.rows.filter((row) => row.legal)).toMatchObject([{ latency: 7, prefetch: false, maxHclk: 120e6 }]);
+  });
+
+  it("says that settings with equal cycles cannot be told apart", () => {
+    const { leaders, rows, best } = whole.report;
+    const close = leaders.filter(({ tooClose }) => tooClose).map(({ row }) => rows[row]);
+    expect(leaders[0].row).toBe(best);
+    expect(close).toMatchObject(Array(3).fill({ latency: 3, prefetch: true }));
+    expect(whole.stdout).toContain("Too close to call: 3 other settings cannot be told apart");
+  });
+
+  it("finds the clock that finishes soonest, from Table 3's limits", () => {
+    // At 3.3 V a line of straight code takes four cycles at every clock, so the highest wins.
+    const { clocks, rows } = whole.report;
+    expect(clocks.map(({ hclk, row }) => [hclk / 1e6, rows[row].latency])).toEqual([
+      [120, 3],
+      [90, 2],
+      [60, 1],
+      [30, 0],
+    ]);
+    expect(clocks[0].seconds).toBe(rows[clocks[0].row].cycles / 120e6);
+    expect(whole.stdout).toContain("Soonest at 3.3 V: 120 MHz with 3 wait states");
+    expect(whole.stdout).not.toContain("polls or sleeps");
+  });
+
+  it("names the rule under which the runner-up wins, gives ranges that run repeats, and leaves a given rule alone", async () => {
+    const args = [DEMO, "--measure", "verify_slot", "--vdd", "2.2", "--prefetch", "on", ...CACHES_ON];
+    const [first, second] = (await withReport(["sweep", ...args])).report.clocks;
+    expect([first.hclk, second.hclk, second.tooClose]).toEqual([108e6, 120e6, true]);
+    const turned = second.winsWith.flatMap((rule) => ["--rule", rule]);
+    const { report } = await withReport(["run", ...args, "--latency", "6", ...turned]);
+    expect(report.rules).toEqual(second.winsWith);
+    expect(report.cycles / 120e6).toBeLessThan(first.least);
+    expect(report.cycles / 120e6).toBeGreaterThanOrEqual(second.least);
+    expect((await withReport(["sweep", ...args, ...turned])).report.clocks[0].hclk).toBe(120e6);
   });
 
   it("fails when the firmware does, and calls no unfinished run the best", async () => {

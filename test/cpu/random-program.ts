@@ -1,6 +1,7 @@
 // A loop of random instructions from the decoder's own tables, with a SysTick handler that notes where it struck.
 
 import { Random } from "../../base/random.ts";
+import { DEFAULT_RULES, RULE_NAMES, spellRule } from "../../base/timing-rules.ts";
 import { decode } from "../../cpu/decode/decode.ts";
 import { Op } from "../../cpu/decode/instruction.ts";
 import { TABLE_16 } from "../../cpu/decode/table16.ts";
@@ -56,8 +57,9 @@ function it(random, count) {
 const READ = [0xe000e018, 0x40000024, 0xe0001004, 0xe0001014, 0x40023c0c];
 /** Stores that change nothing for the core (CRC_DR, GPIOA_ODR, a bit-band word), and that do (TIM2_CCR1, STIR). */
 const WRITTEN = [0x40023000, 0x40020014, 0x22000020, 0x40000034, 0xe000ef00];
-/** The clocks of those peripherals, TIM2's CEN, and the DWT's TRCENA and enables. */
-const SET_UP = [
+/** The APB prescalers, and the clocks of those peripherals, TIM2's CEN, and the DWT's TRCENA and enables. */
+const setUpFor = (random) => [
+  [0x40023808, random.below(64) << 10],
   [0x40023830, 0x1001],
   [0x40023840, 1],
   [0x40000000, 1],
@@ -95,6 +97,8 @@ const DELEGATED_SHAPES = [
     pick(random, [0x4634, 0x463c]),
     0x6820 | random.below(4),
   ],
+  // Several words of TIM2: ldm.w r4, {r0-r3}; and a bit of its CCR1.
+  () => [...constant(4, 0x40000024), 0xe894, 0x000f, ...access(STR, 0x42000680, 1)],
   // mrs r12, primask; cpsid i; ...; cpsie i; and msr apsr_nzcvq, r0
   (random) => [0xf3ef, 0x8c10, 0xb672, ...several(random, 6), 0xb662, 0xf380, 0x8800],
 ];
@@ -144,20 +148,29 @@ const SHAPES = [
 
 /** An even seed also reaches devices, and every third runs from a copy in SRAM. */
 export function randomProgram(seed) {
-  const base = seed % 3 ? FLASH : SRAM;
+  const base = seed % 3 ? FLASH : seed % 9 ? SRAM : SRAM + 0x1c000;
   const random = new Random(seed);
   const words = Uint32Array.from({ length: BYTES / 4 }, () => random.word());
   const halfwords = new Uint16Array(words.buffer);
-  words.fill(base + HANDLER + 1, 0, 16).set([0x20010000, base + (seed % 2 ? START : RESET) + 1]);
+  words
+    .fill(base + HANDLER + 1, 0, 16)
+    .set([
+      base > SRAM ? 0x20010000 : pick(random, [0x20010000, 0x2001c010, 0x2001f000]),
+      base + (seed % 2 ? START : RESET) + 1,
+    ]);
   // ldrd r0, r1, [sp, #24]; add r0, r1; mov.w r2, #0x20000000; ldr r1, [r2]; add.w r1, r0, r1, ror #5; str r1, [r2]; bx lr
   halfwords.set([0xe9dd, 0x0106, 0x4408, 0xf04f, 0x5200, 0x6811, 0xeb00, 0x1171, 0x6011, 0x4770], HANDLER / 2);
-  const setUp = SET_UP.flatMap(([address, bits]) => [...constant(0, bits), ...access(STR, address, 0)]);
+  const setUp = setUpFor(random).flatMap(([address, bits]) => [...constant(0, bits), ...access(STR, address, 0)]);
   // It ends with b START.
   halfwords.set([...setUp, 0xe000 | (((START - RESET) / 2 - setUp.length - 2) & 0x7ff)], RESET / 2);
   // adr r0, POOL; ldm r0!, {r1-r4}; str r3, [r1, #4]; str r4, [r1, #8]; str r2, [r1] (SysTick); ldm.w r0, {r0-r12, lr}; b.w LOOP
   halfwords.set([0xa00f, 0xc81e, 0x604b, 0x608c, 0x600a, 0xe890, 0x5fff, 0xf001, 0xb837], START / 2);
   const value = () => (random.below(2) ? EDGES[random.below(EDGES.length)] : random.word());
-  const bases = [random.below(9), 0x20008000, FLASH + 0x2000];
+  const bases = [
+    random.below(9),
+    base > SRAM ? 0x20008000 : pick(random, [0x20008000, 0x2001bfe0, 0x2001d000]),
+    FLASH + 0x2000,
+  ];
   words.set(
     [0xe000e010, 7, 700 + random.below(3000), 0, ...Array.from({ length: 9 }, value), ...bases, value(), value()],
     POOL / 4,
@@ -175,6 +188,7 @@ export function randomProgram(seed) {
     prefetch: !!random.below(2),
     icache: !!random.below(4),
     dcache: !!random.below(3),
+    rules: RULE_NAMES.filter(() => !random.below(6)).map((name) => spellRule(name, !DEFAULT_RULES[name])),
   };
   const bytes = new Uint8Array(words.buffer);
   return { images: [...new Set([FLASH, base])].map((address) => ({ name: `${seed}.bin`, bytes, address })), settings };
