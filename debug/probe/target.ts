@@ -17,6 +17,8 @@ const RESET_BITS = 5;
 /** In simulated seconds. The first is longer than any instruction, and than the pulse of a reset. */
 const SETTLE = 25e-6;
 const LONGEST_POLL = 0.01;
+/** A mass erase can take 32 s. */
+const LONGEST_OPERATION = 60;
 /** Firmware gets only enough to come to a near breakpoint, because OpenOCD also polls while a script sleeps. */
 const LONGEST_FIRMWARE_POLL = 0.5e-3;
 
@@ -117,18 +119,12 @@ export class Target {
     }
   }
 
+  /** A core that runs is simulated all the while, so then the wait is short, and the operation may outlast it. */
   private finishOperation(): void {
-    const { machine } = this;
-    const { flash, clock } = machine;
-    let busy = true;
-    const stopListening = flash.listen({
-      ended: () => {
-        busy = flash.operation !== undefined;
-        if (!busy) machine.pause();
-      },
-    });
-    // Time stands still at a BKPT that nobody takes.
-    for (let before = -1; busy && clock.seconds > before; this.run.pass(1)) before = clock.seconds;
+    const { machine, halting } = this;
+    const { flash } = machine;
+    const stopListening = flash.listen({ ended: () => !flash.operation && machine.pause() });
+    this.run.pass(halting.requested || halting.stepping ? LONGEST_OPERATION : LONGEST_POLL);
     stopListening();
   }
 

@@ -53,13 +53,24 @@ describeWith(["openocd", TOOLCHAIN], "OpenOCD", () => {
           /stm32f2x locked/,
         ),
       );
+      expect(
+        await openocd(
+          "init",
+          "reset halt",
+          refused("mdw 0x08000000"),
+          refused("mdw 0x1fff7800"),
+          "mdw 0xe0042000",
+          "shutdown",
+        ),
+      ).toEqual(passes(/refused: -?[1-9]/, /refused: -?[1-9]/, /201f6411/));
       expect((await flashline(["inspect", state])).stdout).toMatch(/level 1/);
       expect(
         await openocd(
-          ...["init", "reset halt", refused("mdw 0x08000000"), refused("mdw 0x1fff7800"), "mdw 0xe0042000"],
-          ...["stm32f2x unlock 0", "reset halt", "mdw 0x08000000", "mdw 0x1fff7800", "reset run", "shutdown"],
+          ...["init", "halt", "stm32f2x unlock 0", "reset halt", "mdw 0x08000000", "mdw 0x1fff7800"],
+          "reset run",
+          "shutdown",
         ),
-      ).toEqual(passes(/refused: -?[1-9]/, /refused: -?[1-9]/, /201f6411/, /unlocked/, /: ffffffff/, /: 12345678/));
+      ).toEqual(passes(/unlocked/, /: ffffffff/, /: 12345678/));
       expect((await end("SIGTERM")).warnings).toEqual([]);
       const dump = join(scratch(), "flash.bin");
       await flashline(["run", "--state", state, "--dump", `0x08000000+0x100000=${dump}`]);
