@@ -8,7 +8,7 @@ import { CLOCKS_PER_BYTE } from "./bus.ts";
 import { beginTransfer, type Circuit, CR1, CR2, endTransfer, NONE, receive, SR1, SR2, takeWaiting } from "./circuit.ts";
 
 /** What is on the wire, or will be next. After `refused`, only a START or a STOP can follow. */
-type Stage = "start" | "address" | "low address" | "send" | "first byte" | "receive" | "refused" | "stop";
+type Stage = "start" | "address" | "acknowledge" | "low address" | "send" | "first byte" | "receive" | "refused" | "stop";
 
 const CCR = { value: 0xfff, DUTY: 1 << 14, fast: 1 << 15 };
 
@@ -16,6 +16,7 @@ const AT_RESET = {
   ownsBus: false,
   stage: "start" as Stage,
   shifting: 0,
+  acknowledged: false,
   /** ACK as it was a byte ago, which POS chooses. */
   earlierAck: false,
   /** Some slave has answered since the reset. */
@@ -85,7 +86,7 @@ export class I2cMaster {
     } else if (data.waiting === NONE) return;
     else if (now.stage === "send") now.shifting = takeWaiting(circuit);
     else [now.shifting, data.waiting] = [data.waiting, NONE];
-    this.takeClocks(CLOCKS_PER_BYTE);
+    this.takeClocks(now.stage === "address" ? CLOCKS_PER_BYTE - 1 : CLOCKS_PER_BYTE);
   }
 
   private takeClocks(clocks: number): void {
@@ -106,6 +107,11 @@ export class I2cMaster {
         now.stage = "address";
         break;
       case "address":
+        // A slave on the same chip learns of its address before the master does of the answer.
+        Object.assign(now, { stage: "acknowledge", acknowledged: bus.address(now.shifting) });
+        this.takeClocks(1);
+        break;
+      case "acknowledge":
         this.addressSent();
         break;
       case "low address":
@@ -130,7 +136,7 @@ export class I2cMaster {
   private addressSent(): void {
     const { circuit, now } = this;
     const byte = now.shifting;
-    if (!circuit.bus.address(byte)) {
+    if (!now.acknowledged) {
       this.refused();
       if (!now.answered) this.noteNobodyAt(byte >> 1);
       return;

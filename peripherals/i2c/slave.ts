@@ -48,12 +48,12 @@ export class SlaveSide implements I2cSlave {
     if (!circuit.isOn() || !cr1.has(CR1.ACK)) now.matched = false;
     else if (byte === 0) {
       if (cr1.has(CR1.ENGC)) this.take(false, SR2.GENCALL);
-    } else if (OAR1.has(ADDMODE)) {
+    } else if (OAR2.has(ENDUAL) && byte >> 1 === OAR2.field(0xfe)) this.take(reading, SR2.DUALF);
+    else if (OAR1.has(ADDMODE)) {
       const isMine = (byte & ~1) === tenBitHeader(OAR1.value & 0x3ff);
       if (isMine && !reading) now.role = "header";
       else if (isMine && now.matched) this.take(true, 0);
     } else if (byte >> 1 === OAR1.field(0xfe)) this.take(reading, 0);
-    else if (OAR2.has(ENDUAL) && byte >> 1 === OAR2.field(0xfe)) this.take(reading, SR2.DUALF);
     circuit.signal();
     return now.role !== "none";
   }
