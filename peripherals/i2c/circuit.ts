@@ -78,6 +78,12 @@ export function takeWaiting({ registers, data }: Circuit): number {
   return byte;
 }
 
+/** What it sent was not acknowledged. TXE is not set after a NACK (RM0090 27.6.6). */
+export function refuse({ registers }: Circuit): void {
+  registers.SR1.put(SR1.AF, true);
+  registers.SR1.put(SR1.TXE, false);
+}
+
 /** Its address has been sent or matched. */
 export function beginTransfer({ registers, data }: Circuit, transmitting: boolean): void {
   data.waiting = NONE;

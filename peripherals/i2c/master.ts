@@ -5,10 +5,23 @@ import type { DmaRequest } from "../dma/requests.ts";
 import { NoteOnce } from "../shared/note-once.ts";
 import type { BusClock } from "../shared/peripheral.ts";
 import { CLOCKS_PER_BYTE } from "./bus.ts";
-import { beginTransfer, type Circuit, CR1, CR2, endTransfer, NONE, receive, SR1, SR2, takeWaiting } from "./circuit.ts";
+import {
+  beginTransfer,
+  type Circuit,
+  CR1,
+  CR2,
+  endTransfer,
+  NONE,
+  receive,
+  refuse,
+  SR1,
+  SR2,
+  takeWaiting,
+} from "./circuit.ts";
 
 /** What is on the wire, or will be next. After `refused`, only a START or a STOP can follow. */
-type Stage = "start" | "address" | "acknowledge" | "low address" | "send" | "first byte" | "receive" | "refused" | "stop";
+type Stage =
+  "start" | "address" | "acknowledge" | "low address" | "send" | "first byte" | "receive" | "refused" | "stop";
 
 const CCR = { value: 0xfff, DUTY: 1 << 14, fast: 1 << 15 };
 
@@ -67,13 +80,13 @@ export class I2cMaster {
       now.ownsBus = true;
       circuit.bus.start();
     }
-    if (circuit.bus.stretched) return;
+    const { stretched } = circuit.bus;
     if (now.stage !== "first byte" && cr1.has(CR1.START | CR1.STOP)) {
       now.stage = cr1.has(CR1.STOP) ? "stop" : "start";
       sr1.put(SR1.SB | SR1.ADD10, false);
       endTransfer(circuit);
-      this.takeClocks(1);
-    } else if (!sr1.has(SR1.ADDR) && now.stage !== "refused") this.startByte();
+      if (!stretched) this.takeClocks(1);
+    } else if (!stretched && !sr1.has(SR1.ADDR) && now.stage !== "refused") this.startByte();
   }
 
   private startByte(): void {
@@ -156,7 +169,7 @@ export class I2cMaster {
   }
 
   private refused(): void {
-    this.circuit.registers.SR1.put(SR1.AF, true);
+    refuse(this.circuit);
     this.now.stage = "refused";
   }
 

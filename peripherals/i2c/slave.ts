@@ -1,7 +1,18 @@
 import type { StateStore } from "../../base/state.ts";
 import type { I2cSlave } from "../../memory/board-buses.ts";
 import { tenBitHeader } from "./bus.ts";
-import { beginTransfer, type Circuit, CR1, endTransfer, NONE, receive, SR1, SR2, takeWaiting } from "./circuit.ts";
+import {
+  beginTransfer,
+  type Circuit,
+  CR1,
+  endTransfer,
+  NONE,
+  receive,
+  refuse,
+  SR1,
+  SR2,
+  takeWaiting,
+} from "./circuit.ts";
 
 const ADDMODE = 1 << 15;
 const ENDUAL = 1;
@@ -92,7 +103,7 @@ export class SlaveSide implements I2cSlave {
     now.sending = false;
     if (more) sr1.put(SR1.BTF, circuit.data.waiting === NONE);
     else {
-      sr1.put(SR1.AF, true);
+      refuse(circuit);
       now.role = "none";
     }
     circuit.signal();
