@@ -10,6 +10,7 @@ import { powercutCommand } from "./commands/powercut.ts";
 import { runCommand } from "./commands/run.ts";
 import { sweepCommand } from "./commands/sweep.ts";
 import { timingProbeCommand } from "./commands/timing-probe.ts";
+import { addConfigOption } from "./config.ts";
 import { BAD_INPUT, INTERNAL_ERROR } from "./exit-code.ts";
 import { Interruption, ignoreClosedPipes } from "./interruption.ts";
 
@@ -31,6 +32,7 @@ async function main(args: string[]): Promise<void> {
     .configureOutput({ outputError: () => {} });
   const run = runCommand();
   const repeaters = [sweepCommand(), powercutCommand()];
+  addConfigOption([run, ...repeaters]);
   for (const command of repeaters) refuseFlagsOf(run, command);
   for (const command of [run, ...repeaters, inspectCommand(), timingProbeCommand()]) {
     tellOfOverriddenFlags(command);

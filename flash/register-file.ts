@@ -5,7 +5,7 @@ import type { AccessControl } from "./access-control.ts";
 import type { Circuit } from "./circuit.ts";
 import { startErase, startOptionWrite } from "./erasing.ts";
 import type { Programming } from "./programming.ts";
-import { CR, Offset, OPTCR, SNB_SHIFT } from "./registers.ts";
+import { ACR, CR, Offset, OPTCR, SNB_SHIFT } from "./registers.ts";
 
 /** The six registers on the bus (PM0059 2.8). Their contents live in the parts that act on them. */
 export class RegisterFile extends RegisterBank {
@@ -18,7 +18,8 @@ export class RegisterFile extends RegisterBank {
     super("FLASH", circuit.context.state, {
       ACR: register(
         Offset.ACR,
-        () => access.value,
+        // ICRST is write-only, and DCRST is not (PM0059 2.8.1).
+        () => access.value & ~ACR.ICRST,
         (write) => access.write(write),
       ),
       KEYR: register(Offset.KEYR, writeOnly, (write) => control.lock.writeKey(write)),

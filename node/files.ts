@@ -1,9 +1,12 @@
 import * as fs from "node:fs";
-import { basename, dirname, join, resolve } from "node:path";
+import { basename, dirname, isAbsolute, join, resolve, sep } from "node:path";
 import type { Writable } from "node:stream";
 import { finished } from "node:stream/promises";
 import { InputError } from "../base/input-error.ts";
 import { checkFileSize, MAX_FILE_BYTES } from "../loader/limits.ts";
+
+/** Links may form a circle. */
+const MAX_LINKS = 40;
 
 const CAUSES: Record<string, string> = {
   EACCES: "permission denied",
@@ -120,9 +123,11 @@ function refusal(verb: string, path: string, { code = "", message }: NodeJS.Errn
 
 function replace(target: string, fill: (descriptor: number) => void): void {
   const temporary = temporaryFor(target);
-  const descriptor = fs.openSync(temporary, "w", fs.statSync(target, { throwIfNoEntry: false })?.mode);
+  const mode = fs.statSync(target, { throwIfNoEntry: false })?.mode;
+  const descriptor = fs.openSync(temporary, "w", mode);
   try {
     try {
+      if (mode !== undefined) keepMode(descriptor, mode);
       fill(descriptor);
       fs.fsyncSync(descriptor);
     } finally {
@@ -135,6 +140,13 @@ function replace(target: string, fill: (descriptor: number) => void): void {
   }
 }
 
+/** The umask has narrowed it. Some file systems have no modes to set. */
+function keepMode(descriptor: number, mode: number): void {
+  try {
+    fs.fchmodSync(descriptor, mode & 0o777);
+  } catch {}
+}
+
 function standardStream(path: string | undefined): NodeJS.WriteStream | undefined {
   if (path === "-" || path === "/dev/stdout") return process.stdout;
   return path === "/dev/stderr" ? process.stderr : undefined;
@@ -145,12 +157,20 @@ function isStream(path: string): boolean {
   return path.startsWith("/dev/fd/") || fs.statSync(path, { throwIfNoEntry: false })?.isFile() === false;
 }
 
-/** Follows links, so that replacing a file keeps the link to it. */
-function realPath(path: string): string {
+/** Follows links, even to a file that is not there yet, so that replacing a file keeps the link to it. */
+export function realPath(path: string, links: number = 0): string {
   try {
-    return fs.realpathSync(path);
+    return fs.realpathSync.native(path);
   } catch {
-    return resolve(path);
+    if (dirname(path) === path || links === MAX_LINKS) return resolve(path);
+  }
+  const folder = realPath(dirname(path), links);
+  const own = join(folder, basename(path));
+  try {
+    const target = fs.readlinkSync(own);
+    return realPath(isAbsolute(target) ? target : folder + sep + target, links + 1);
+  } catch {
+    return own;
   }
 }
 

@@ -42,7 +42,8 @@ export class StandardInput implements Peer {
   read(): Uint8Array | null {
     const bytes: Buffer | null = process.stdin.read();
     if (!this.keyboard || !bytes?.includes(CTRL_C)) return bytes;
-    process.kill(process.pid, "SIGINT");
+    // On Windows `process.kill` would end the process at once, with nothing saved.
+    process.emit("SIGINT", "SIGINT");
     return null;
   }
 

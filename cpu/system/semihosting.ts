@@ -3,6 +3,7 @@ import type { Bus } from "../../memory/bus.ts";
 import { BusError, type ChipContext } from "../../memory/device.ts";
 import { RAM_BASE } from "../../memory/ram.ts";
 import type { CoreHost } from "./host.ts";
+import { Errno, FIRST_FILE_HANDLE, FileError, HostFiles } from "./host-files.ts";
 
 const enum Sys {
   OPEN = 0x01,
@@ -31,16 +32,7 @@ const enum Sys {
   TICKFREQ = 0x31,
 }
 
-const enum Errno {
-  EBADF = 9,
-  EACCES = 13,
-  EFAULT = 14,
-  EINVAL = 22,
-  ESPIPE = 29,
-  ENOSYS = 88,
-}
-
-/** The only files. Standard output and error are numbered as on POSIX, for firmware that writes without opening. */
+/** The files that are always there. Standard output and error are numbered as on POSIX, for firmware that writes without opening. */
 const enum Handle {
   Output = 1,
   Error,
@@ -56,14 +48,21 @@ const TICKS_PER_SECOND = 1e9;
 /** As large as any memory. A longer write is cut short, and says so in its result. */
 const MAX_TRANSFER_BYTES = 1 << 20;
 const SHORT_TRANSFER_BYTES = 256;
-const MAX_NAME_BYTES = 256;
+const MAX_NAME_BYTES = 1024;
+/** No firmware that can see the end of its input asks again this often. */
+const MAX_READS_PAST_END = 1000;
+
+export const INPUT_NEVER_ENDS =
+  "The console has no input, and SYS_READC has said so 1,000 times. The firmware does not see that: picolibc's " +
+  "getchar takes the -1 for the byte 0xFF. Read with SYS_READ, or from a file of --host-dir.";
 
 /** The magic number, then SH_EXT_EXIT_EXTENDED and SH_EXT_STDOUT_STDERR. */
 const FEATURES = Uint8Array.of(0x53, 0x48, 0x46, 0x42, 0b11);
 
-/** Arm's semihosting calls (version 2), with a console and no host files. Time is the simulation's. */
+/** Arm's semihosting calls (version 2), with a console and the files of one folder. Time is the simulation's. */
 export class Semihosting {
-  private readonly fields: { errno: number; featuresPosition: number };
+  readonly files: HostFiles;
+  private readonly fields: { errno: number; featuresPosition: number; readsPastEnd: number };
   /** What was last read from the firmware, and views of its start by length: printing allocates nothing. */
   private readonly transfer: Uint8Array = new Uint8Array(MAX_TRANSFER_BYTES);
   private readonly views: Uint8Array[] = Array.from({ length: SHORT_TRANSFER_BYTES }, (_, length) =>
@@ -75,12 +74,18 @@ export class Semihosting {
     private readonly bus: Bus,
     private readonly host: CoreHost,
   ) {
-    this.fields = context.state.fields({ errno: 0, featuresPosition: 0 });
+    this.fields = context.state.fields({ errno: 0, featuresPosition: 0, readsPastEnd: 0 });
+    this.files = new HostFiles(context.state);
   }
 
   reset(): void {
-    this.fields.errno = 0;
-    this.fields.featuresPosition = 0;
+    Object.assign(this.fields, { errno: 0, featuresPosition: 0, readsPastEnd: 0 });
+    this.files.reset();
+  }
+
+  /** Whether a call is to wait for good, as SYS_READC does under a debugger at which nobody types. */
+  blocks(operation: number): boolean {
+    return operation === Sys.READC && this.fields.readsPastEnd >= MAX_READS_PAST_END;
   }
 
   /** Returns the new R0. */
@@ -88,6 +93,12 @@ export class Semihosting {
     try {
       return this.serve(operation, parameter, stackPointer);
     } catch (error) {
+      if (error instanceof FileError) {
+        if (error.message) this.note(error.message);
+        // These two say how many bytes are left.
+        const isTransfer = operation === Sys.READ || operation === Sys.WRITE;
+        return this.fail(error.errno, isTransfer ? this.bus.peek((parameter + 8) >>> 0, 4) : FAILED);
+      }
       if (!(error instanceof BusError)) throw error;
       this.note(`Semihosting call ${hex(operation, 2)} was given a bad pointer: ${error.message}.`);
       return this.fail(Errno.EFAULT);
@@ -99,9 +110,11 @@ export class Semihosting {
     const { clock } = this.context;
     switch (operation) {
       case Sys.OPEN:
-        return this.open(String.fromCharCode(...this.readText(argument(0), MAX_NAME_BYTES)), argument(1));
+        return this.open(this.readName(argument(0)), argument(1));
       case Sys.CLOSE:
-        return this.byHandle(argument(0), 0, 0);
+        if (argument(0) < FIRST_FILE_HANDLE) return this.byHandle(argument(0), 0, 0);
+        this.files.close(argument(0));
+        return 0;
       case Sys.WRITEC:
         this.host.output(this.readBytes(parameter, 1));
         return operation;
@@ -113,20 +126,27 @@ export class Semihosting {
       case Sys.READ:
         return this.read(argument(0), argument(1), argument(2));
       case Sys.READC:
+        if (++this.fields.readsPastEnd === MAX_READS_PAST_END) this.note(INPUT_NEVER_ENDS);
         return FAILED;
       case Sys.ISERROR:
         return argument(0) >>> 31;
       case Sys.ISTTY:
-        return this.byHandle(argument(0), 1, 0);
+        return argument(0) < FIRST_FILE_HANDLE ? this.byHandle(argument(0), 1, 0) : 0;
       case Sys.SEEK:
         return this.seek(argument(0), argument(1));
       case Sys.FLEN:
+        if (argument(0) >= FIRST_FILE_HANDLE) return this.files.length(argument(0));
         return this.byHandle(argument(0), 0, FEATURES.length);
       case Sys.TMPNAM:
+        return this.temporaryName(argument(0), argument(1), argument(2));
       case Sys.REMOVE:
+        this.files.remove(this.readName(argument(0)));
+        return 0;
       case Sys.RENAME:
+        this.files.rename(this.readName(argument(0)), this.readName(argument(2)));
+        return 0;
       case Sys.SYSTEM:
-        return this.refuseHost(`call ${hex(operation, 2)}`);
+        throw new FileError(Errno.EACCES, "Semihosting runs no commands on the host, so SYS_SYSTEM failed.");
       case Sys.CLOCK:
         return Math.floor(clock.seconds * 100);
       case Sys.TIME:
@@ -161,7 +181,7 @@ export class Semihosting {
       if (mode < FIRST_WRITE_MODE) return Handle.Input;
       return mode < FIRST_APPEND_MODE ? Handle.Output : Handle.Error;
     }
-    if (name !== ":semihosting-features") return this.refuseHost(`opening ${JSON.stringify(name)}`);
+    if (name !== ":semihosting-features") return this.files.open(name, mode);
     if (mode > 1) return this.fail(Errno.EACCES);
     this.fields.featuresPosition = 0;
     return Handle.Features;
@@ -169,23 +189,39 @@ export class Semihosting {
 
   /** Returns how many bytes were not written. */
   private write(handle: number, address: number, length: number): number {
-    if (handle !== Handle.Output && handle !== Handle.Error) return this.fail(Errno.EBADF, length);
+    const isFile = handle >= FIRST_FILE_HANDLE;
+    if (!isFile && handle !== Handle.Output && handle !== Handle.Error) return this.fail(Errno.EBADF, length);
     const bytes = this.readBytes(address, Math.min(length, MAX_TRANSFER_BYTES));
-    this.host.output(bytes);
+    if (isFile) this.files.write(handle, bytes);
+    else this.host.output(bytes);
     return length - bytes.length;
   }
 
   /** Returns how many bytes were not read. The console is always at its end. */
   private read(handle: number, address: number, length: number): number {
     if (handle === Handle.Input) return length;
-    if (handle !== Handle.Features) return this.fail(Errno.EBADF, length);
-    const bytes = FEATURES.subarray(this.fields.featuresPosition).subarray(0, length);
-    for (const [index, byte] of bytes.entries()) this.bus.write((address + index) >>> 0, 1, byte, "debugger");
-    this.fields.featuresPosition += bytes.length;
+    const bytes =
+      handle === Handle.Features
+        ? FEATURES.subarray(this.fields.featuresPosition).subarray(0, length)
+        : this.files.read(handle, Math.min(length, MAX_TRANSFER_BYTES));
+    this.writeBytes(address, bytes);
+    if (handle === Handle.Features) this.fields.featuresPosition += bytes.length;
     return length - bytes.length;
   }
 
+  private temporaryName(address: number, number: number, room: number): number {
+    this.files.demandFolder("naming a temporary file");
+    const name = new TextEncoder().encode(`temporary-${number}\0`);
+    if (name.length > room) return this.fail(Errno.EINVAL);
+    this.writeBytes(address, name);
+    return 0;
+  }
+
   private seek(handle: number, position: number): number {
+    if (handle >= FIRST_FILE_HANDLE) {
+      this.files.seek(handle, position);
+      return 0;
+    }
     if (handle !== Handle.Features) return this.fail(isConsole(handle) ? Errno.ESPIPE : Errno.EBADF);
     if (position > FEATURES.length) return this.fail(Errno.EINVAL);
     this.fields.featuresPosition = position;
@@ -202,11 +238,6 @@ export class Semihosting {
     return handle === Handle.Features ? forFeatures : this.fail(Errno.EBADF);
   }
 
-  private refuseHost(what: string): number {
-    this.note(`Semihosting reaches no host files or commands, so ${what} failed.`);
-    return this.fail(Errno.EACCES);
-  }
-
   private fail(errno: Errno, result: number = FAILED): number {
     this.fields.errno = errno;
     return result;
@@ -214,6 +245,10 @@ export class Semihosting {
 
   private note(message: string): void {
     this.context.diagnostics.report("semihosting", "note", message);
+  }
+
+  private readName(address: number): string {
+    return new TextDecoder().decode(this.readText(address, MAX_NAME_BYTES));
   }
 
   private readText(address: number, limit: number): Uint8Array {
@@ -231,6 +266,10 @@ export class Semihosting {
       transfer[count++] = byte;
     }
     return count < SHORT_TRANSFER_BYTES ? this.views[count] : transfer.subarray(0, count);
+  }
+
+  private writeBytes(address: number, bytes: Uint8Array): void {
+    for (const [index, byte] of bytes.entries()) this.bus.write((address + index) >>> 0, 1, byte, "debugger");
   }
 
   private writeWords(address: number, words: readonly number[]): number {

@@ -291,6 +291,7 @@ export class System implements SystemPort {
       return false;
     }
     const { r } = this.options.registers;
+    if (this.semihosting.blocks(r[0])) return false;
     r[0] = this.semihosting.call(r[0] >>> 0, r[1] >>> 0, r[Reg.SP] >>> 0);
     return true;
   }

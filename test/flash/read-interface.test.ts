@@ -178,7 +178,7 @@ describe("PM0059 2.5.4: programming and caches", () => {
   it("is silent about a reset bit that firmware never clears", () => {
     const rig = afterErase();
     for (const acr of [0, ICRST, ICRST | ICEN, ICRST | ICEN | 3]) rig.write(ACR, acr);
-    expect([rig.read(ACR), rig.flash.art.instructionAt(0x4000)]).toEqual([ICRST | ICEN | 3, 0xffff]);
+    expect([rig.read(ACR), rig.flash.art.instructionAt(0x4000)]).toEqual([ICEN | 3, 0xffff]);
     expect(rig.reports).toEqual([]);
   });
 
