@@ -62,6 +62,10 @@ export class Iwdg implements Peripheral {
     this.status = state.fields({ started: false, unlocked: false, startCount: FULL_COUNT, reloadedAt: 0 });
   }
 
+  get started(): boolean {
+    return this.status.started;
+  }
+
   reset(): void {
     this.halt();
     if (this.wiring.startsByItself()) this.start();

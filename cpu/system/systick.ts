@@ -55,6 +55,11 @@ export class SysTick implements Device {
     return this.ctrl.has(TICKINT);
   }
 
+  /** In HCLK cycles. */
+  get period(): number {
+    return (this.bank.registers.LOAD.value + 1) * this.divider;
+  }
+
   reset(): void {
     this.bank.reset();
     this.timer.cancel();

@@ -1,6 +1,7 @@
 // Where code leads, read from memory without running it.
 import { decode } from "../../cpu/decode/decode.ts";
-import { Instruction, Op, sizeOf } from "../../cpu/decode/instruction.ts";
+import { type Instruction, Op, sizeOf } from "../../cpu/decode/instruction.ts";
+import { TimedInstruction } from "../../cpu/pipeline/timed-instruction.ts";
 import { Reg } from "../../cpu/registers.ts";
 import type { Bus } from "../../memory/bus.ts";
 import { BusError } from "../../memory/device.ts";
@@ -30,12 +31,12 @@ export function codeOf(file: FileSymbols): Code {
   };
 }
 
-export function decodeAt(bus: Code, address: number): Instruction | undefined {
+export function decodeAt(bus: Code, address: number): TimedInstruction | undefined {
   try {
     const first = bus.peek(address, 2);
     const size = sizeOf(first);
     const bits = size === 2 ? first : (first << 16) | bus.peek(address + 2, 2);
-    const instruction = new Instruction(address | 0, size, bits);
+    const instruction = new TimedInstruction(address | 0, size, bits);
     decode(instruction);
     return instruction;
   } catch (error) {
@@ -82,14 +83,24 @@ export function jumpsThroughRegister({ op, rm }: Instruction): boolean {
 }
 
 /** Whether the core comes from one address to another with no choice on the way, if every call returns. */
-export function leadsStraight(bus: Bus, from: number, to: number): boolean {
-  for (let address = from, steps = 0; steps < MAX_STRAIGHT_INSTRUCTIONS; steps++) {
-    if (address === to) return true;
+export function leadsStraight(bus: Code, from: number, to: number): boolean {
+  return straightWay(bus, from).includes(to);
+}
+
+/** Whether the code at an address goes round for ever, with no choice on the way. */
+export function hangs(bus: Code, from: number): boolean {
+  const way = straightWay(bus, from);
+  return new Set(way).size < way.length;
+}
+
+function straightWay(bus: Code, from: number): number[] {
+  const way = [from];
+  for (let address = from; way.length < MAX_STRAIGHT_INSTRUCTIONS; way.push(address)) {
     const instruction = decodeAt(bus, address);
-    if (!instruction || jumpsAnywhere(instruction) || instruction.op === Op.It) return false;
+    if (!instruction || jumpsAnywhere(instruction) || instruction.op === Op.It) break;
     const target = targetOf(instruction);
-    if (target !== undefined && instruction.op !== Op.Branch) return false;
+    if (target !== undefined && instruction.op !== Op.Branch) break;
     address = target ?? address + instruction.size;
   }
-  return false;
+  return way;
 }

@@ -1,5 +1,4 @@
 import type { Core } from "../../cpu/core.ts";
-import { Reg } from "../../cpu/registers.ts";
 import type { Bus } from "../../memory/bus.ts";
 import { ownFrame } from "../../symbols/own-frame.ts";
 import { briefPlace, type Frame, type Stack } from "../../symbols/place.ts";
@@ -16,7 +15,7 @@ export class CallStacks {
   readonly unwinder: Unwinder;
 
   constructor(
-    private readonly symbols: SymbolTable,
+    readonly symbols: SymbolTable,
     private readonly core: Core,
     private readonly bus: Bus,
   ) {
@@ -45,7 +44,7 @@ export class CallStacks {
   /** For an instruction that has run, or is about to. Its callers are known only while its function is under way. */
   at(pc: number, moment: Moment = this.moment): Stack {
     const activations = this.unwinder.unwind(moment);
-    if (pc === moment.r[Reg.PC] >>> 0 && pc === activations[0].pc) return this.framesOf(activations);
+    if (pc === moment.pc && pc === activations[0].pc) return this.framesOf(activations);
     const own = this.unwinder.locate(pc);
     const ownerOf = ({ program, at }: Activation): unknown => program?.file.functionAt(at);
     const index = own.program ? activations.findIndex((activation) => ownerOf(activation) === ownerOf(own)) : -1;

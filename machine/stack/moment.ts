@@ -6,6 +6,7 @@ import { RAM_BASE } from "../../memory/ram.ts";
 
 /** All that unwinding needs of the core at one moment. */
 export interface Moment {
+  readonly pc: number;
   /** R0 to PC. */
   readonly r: ArrayLike<number>;
   /** IPSR */
@@ -23,6 +24,7 @@ export interface Moment {
 /** It is valid until the core goes on. */
 export function presentMoment({ registers: { r }, system }: Core, { ram }: Bus): Moment {
   return {
+    pc: r[Reg.PC] >>> 0,
     r,
     exception: system.exceptionNumber,
     psp: system.special.stackPointer(true),
@@ -39,6 +41,12 @@ export function keepMoment(moment: Moment, bytes: number): Moment {
   const from = Math.max(base - moment.base, 0);
   const r = Array.prototype.slice.call(moment.r, 0, Reg.PC + 1);
   return { ...moment, r, base, memory: moment.memory.slice(from, base < moment.base ? 0 : from + bytes) };
+}
+
+/** For where keeping a stack would cost too much. It gives the caller only of a function that has not saved LR. */
+export function bareMoment(pc: number, lr: number): Moment {
+  const r = [...new Array<number>(Reg.LR).fill(0), lr, pc];
+  return { pc: pc >>> 0, r, exception: 0, psp: 0, heldFrame: 0, suspended: false, memory: new Uint8Array(), base: 0 };
 }
 
 export function stackedWord({ memory, base }: Moment, address: number): number | undefined {

@@ -16,3 +16,7 @@ export function parsePin(name: string): Pin {
 export function portOf(pin: Pin): number {
   return Math.floor(pin / PINS_PER_PORT);
 }
+
+export function pinName(pin: Pin): string {
+  return `P${PORT_LETTERS[portOf(pin)]}${pin % PINS_PER_PORT}`;
+}

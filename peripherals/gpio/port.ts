@@ -10,6 +10,7 @@ const MODE_OUTPUT = 1;
 const MODE_ALTERNATE = 2;
 const MODE_ANALOG = 3;
 const PULL_UP = 1;
+const PULL_DOWN = 2;
 const LCKK = 1 << 16;
 const ALL_PINS = 0xffff;
 
@@ -23,6 +24,8 @@ const RESET_VALUES: Record<string, Partial<Record<ConfigurationName, number>>> =
 export class GpioPort implements Peripheral {
   readonly passive: boolean = true;
   readonly device: RegisterBank<RegisterName>;
+  /** Told when IDR has been read. It must change nothing. */
+  onInputRead: () => void = () => {};
   private readonly registers: Readonly<Record<RegisterName, Register>>;
   /** Masks of pins, but for `lockStep`, which counts the stores of the lock sequence. */
   private readonly pads: { levels: number; driven: number; drivenHigh: number; forced: number; lockStep: number };
@@ -45,7 +48,13 @@ export class GpioPort implements Peripheral {
       OTYPER: configuration("OTYPER", 0x04, 1, 0),
       OSPEEDR: configuration("OSPEEDR", 0x08, 2, 0),
       PUPDR: configuration("PUPDR", 0x0c, 2, 0),
-      IDR: { offset: 0x10, writable: 0, view: () => this.pads.levels & ~this.modes.analog, steady: true },
+      IDR: {
+        offset: 0x10,
+        writable: 0,
+        view: () => this.pads.levels & ~this.modes.analog,
+        afterRead: () => this.onInputRead(),
+        steady: true,
+      },
       ODR: { offset: 0x14, writable: ALL_PINS, afterWrite: () => this.settle() },
       BSRR: {
         offset: 0x18,
@@ -64,6 +73,15 @@ export class GpioPort implements Peripheral {
 
   get levels(): number {
     return this.pads.levels;
+  }
+
+  /** The inputs and released open-drain outputs that nothing drives or pulls. */
+  get floating(): number {
+    const { pads, modes } = this;
+    const { MODER, PUPDR, ODR, OTYPER } = this.registers;
+    const driving = modes.outputs & ~(OTYPER.value & ODR.value);
+    const pulled = modes.pulledUp | pinsWith(PUPDR.value, PULL_DOWN) | pads.forced;
+    return ALL_PINS & ~(driving | pulled | pads.driven | modes.analog | pinsWith(MODER.value, MODE_ALTERNATE));
   }
 
   alternateFunction(pin: number): number | undefined {

@@ -1,4 +1,5 @@
 import type { Size } from "../../base/bytes.ts";
+import type { Bus } from "../../memory/bus.ts";
 import type { ChipContext, Device, Master } from "../../memory/device.ts";
 import type { Register } from "../../memory/register-bank.ts";
 import { NoteOnce } from "../shared/note-once.ts";
@@ -44,8 +45,8 @@ export class GatedDevice implements Device {
 
   constructor(
     context: ChipContext,
-    private readonly device: Device,
-    private readonly gate: Gate,
+    readonly device: Device,
+    readonly gate: Gate,
   ) {
     this.name = device.name;
     this.clockOff = new NoteOnce(context, "clock-off");
@@ -95,4 +96,10 @@ export class GatedDevice implements Device {
     }
     return false;
   }
+}
+
+/** What a register holds, even while its clock is off. */
+export function peekBehindGate(bus: Bus, address: number): number {
+  const { device, base } = bus.demand(address);
+  return (device instanceof GatedDevice ? device.device : device).peek(address - base, 4);
 }

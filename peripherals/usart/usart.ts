@@ -43,6 +43,9 @@ interface Status {
   /** The frame on the wire is that idle frame. */
   idling: boolean;
   takenOver: boolean;
+  wasRead: boolean;
+  /** A byte has been lost since DR was last read. */
+  losing: boolean;
 }
 
 const AT_RESET: Readonly<Status> = {
@@ -52,6 +55,8 @@ const AT_RESET: Readonly<Status> = {
   preambleDue: false,
   idling: false,
   takenOver: false,
+  wasRead: false,
+  losing: false,
 };
 
 export interface SerialListener {
@@ -70,6 +75,8 @@ export interface UsartWiring {
 /** A USART in asynchronous mode (RM0041 chapter 23), with a peer that always matches its frame format. */
 export class Usart implements Peripheral {
   readonly device: RegisterBank<RegisterName>;
+  /** Told of each byte that is lost on reception, and whether it is the first since DR was read. */
+  onOverrun: (isFirst: boolean) => void = () => {};
   private readonly registers: Readonly<Record<RegisterName, Register>>;
   private readonly clock: Clock;
   private readonly frame: UsartFrame;
@@ -129,6 +136,11 @@ export class Usart implements Peripheral {
 
   get frameSeconds(): number {
     return this.frame.cycles / this.clock.hz;
+  }
+
+  /** Whether the firmware shows any interest in what is received. */
+  get isServed(): boolean {
+    return this.status.wasRead || this.registers.CR1.has(CR1.RXNEIE) || this.registers.CR3.has(CR3.DMAR);
   }
 
   /** Whether a byte arriving now could change anything for an idle core. */
@@ -207,6 +219,8 @@ export class Usart implements Peripheral {
 
   private dataRead(): void {
     this.clearSeen(SR.ORE | SR.IDLE);
+    this.status.wasRead = true;
+    this.status.losing = false;
     this.registers.SR.put(SR.RXNE, false);
     this.update();
   }
@@ -252,7 +266,11 @@ export class Usart implements Peripheral {
     if (this.status.takenOver) {
       this.romReceive(word & 0xff);
       this.update();
-    } else this.raise(overrun ? SR.ORE : SR.RXNE);
+      return;
+    }
+    if (overrun) this.onOverrun(!this.status.losing);
+    this.status.losing = overrun;
+    this.raise(overrun ? SR.ORE : SR.RXNE);
   }
 
   private raise(flag: number): void {

@@ -10,8 +10,16 @@ import { DWARF64_ESCAPE, type Sections } from "./sections.ts";
 
 const MAX_DAMAGED_UNITS = 1000;
 
+/** The code of one row. `program` is the offset of its unit's line-number program. */
+export interface LineSpan extends Range, SourceLine {
+  readonly program: number;
+}
+
+type UnitSequence = Sequence & { readonly program: number };
+
 /** An image's DWARF line numbers. Damage costs the unit that it is in, and is never an error. */
 export class LineTable {
+  private readonly linked: readonly UnitSequence[];
   private readonly sequences: RangeMap<Sequence>;
   /** By the offset of each unit's program. */
   private readonly files = new Map<number, readonly string[]>();
@@ -20,7 +28,18 @@ export class LineTable {
     const ranges = readSequences(sections, this.files)
       .map((value) => ({ start: value.addresses[0], end: value.addresses[value.addresses.length - 1], value }))
       .filter(({ start }) => sections.isLinked(start));
+    this.linked = ranges.map(({ value }) => value);
     this.sequences = new RangeMap(ranges);
+  }
+
+  /** Every row that has code. */
+  get spans(): LineSpan[] {
+    return this.linked.flatMap(({ addresses, files, lines, program }) =>
+      addresses.flatMap((start, row) => {
+        const [end, file, line] = [addresses[row + 1], files[row], lines[row]];
+        return end > start && file && line > 0 ? [{ start, end, file, line, program }] : [];
+      }),
+    );
   }
 
   fileName(lineProgram: number | undefined, index: number): string | undefined {
@@ -52,8 +71,8 @@ export class LineTable {
   }
 }
 
-function readSequences(sections: Sections, files: Map<number, readonly string[]>): Sequence[] {
-  const sequences: Sequence[] = [];
+function readSequences(sections: Sections, files: Map<number, readonly string[]>): UnitSequence[] {
+  const sequences: UnitSequence[] = [];
   const units = sections.get("line");
   const cursor = new Cursor(units);
   const [str, lineStr] = [sections.get("str"), sections.get("line_str")];
@@ -73,7 +92,7 @@ function readSequences(sections: Sections, files: Map<number, readonly string[]>
       files.set(offset, header.files);
       while (unit.remaining > 0) {
         const sequence = readSequence(unit, header, context);
-        if (sequence) sequences.push(sequence);
+        if (sequence) sequences.push({ ...sequence, program: offset });
       }
     } catch (error) {
       if (!(error instanceof Damage)) throw error;
