@@ -17,7 +17,7 @@ export type { Spi } from "./harness/links/spi.ts";
 export type { Usb, UsbDevice } from "./harness/links/usb/usb.ts";
 export { type PowercutOptions, powercut } from "./harness/powercut/campaign.ts";
 export type { CutFailure, CutOperation, FailureCause, PowercutReport } from "./harness/powercut/results.ts";
-export type { Scenario } from "./harness/powercut/subject.ts";
+export type { Scenario } from "./harness/powercut/scenario.ts";
 export type { Limits, RunOptions } from "./harness/run.ts";
 export type { BoardOptions, ImageFile } from "./harness/setup.ts";
 export { type Sweep, type SweepRow, sweep } from "./harness/sweep.ts";
@@ -33,6 +33,7 @@ export type {
   StopReason,
 } from "./machine/results.ts";
 export { readImage } from "./node/image-file.ts";
+export { powercutInParallel, sweepInParallel } from "./node/parallel.ts";
 export type { CanFrame } from "./peripherals/can/frame.ts";
 export type { SpiDevice } from "./peripherals/peripherals.ts";
 export type { UserPeripheral } from "./peripherals/stand-ins/user-device.ts";

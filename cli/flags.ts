@@ -8,9 +8,9 @@ import { parseCountBetween } from "../base/quantity.ts";
 import type { RunOptions } from "../harness/run.ts";
 import { type MachineOptions, oneOf } from "../machine/options.ts";
 import { DEFAULT_PART } from "../machine/parts.ts";
+import { MAX_JOBS } from "../node/pool.ts";
 import type { DeviceFlags } from "./devices.ts";
 
-const MAX_JOBS = 256;
 const REPEATS = "(repeats)";
 
 export interface Flags extends MachineOptions, RunOptions, DeviceFlags {
@@ -36,6 +36,7 @@ const sharedOptions = (): Record<string, Option[]> => ({
     new Option("--part <name>", `any STM32F205, F207, F215 or F217 (default: ${DEFAULT_PART})`),
     new Option("--vdd <volts>", "supply voltage (default: 3.3)"),
     new Option("--vpp", "programming voltage is applied, which allows x64"),
+    new Option("--vbat", "a battery keeps the RTC, the backup registers and the backup SRAM through a power cut"),
     new Option("--hse <frequency>", "external clock (default: 8MHz)"),
     new Option("--lsi <frequency>", "the watchdog's clock (default: 32kHz)"),
     choice("--flash-timing", ["typical", "max"], "erase and program times (default: typical)"),

@@ -22,8 +22,23 @@ export function readSetup(
   outputs: readonly (string | undefined)[],
   { allowBlank, savesState }: SetupNeeds = {},
 ): Setup {
-  const { part, vdd, vpp, hse, lsi, flashTiming, boot, latency, prefetch, icache, dcache, engine, measure, seed } =
-    flags;
+  const {
+    part,
+    vdd,
+    vpp,
+    vbat,
+    hse,
+    lsi,
+    flashTiming,
+    boot,
+    latency,
+    prefetch,
+    icache,
+    dcache,
+    engine,
+    measure,
+    seed,
+  } = flags;
   const { until, failOn, maxTime, maxCycles, strict, pin: pins, stub: stubs, state: name } = flags;
   if (name === "-") throw new InputError("--state needs a file: it cannot be standard input or output");
   const images = specs.map(readImage);
@@ -39,7 +54,7 @@ export function readSetup(
   if (!flags.writeBack) inputs.push(...devices.paths);
   if (savesState) checkOutputs([name, ...written], inputs);
   else checkOutputs(written, state ? [...inputs, state.name] : inputs);
-  const board = { part, vdd, vpp, hse, lsi, flashTiming, boot, pins, stubs, images, symbols, state };
+  const board = { part, vdd, vpp, vbat, hse, lsi, flashTiming, boot, pins, stubs, images, symbols, state };
   return {
     board: {
       ...board,

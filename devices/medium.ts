@@ -48,6 +48,8 @@ export class Medium {
   readonly capacity: number;
   /** Told of what the device, or a script, reads. */
   readonly reading: Listeners<[offset: number, length: number]> = new Listeners();
+  /** Told of what `load` has set. */
+  readonly loaded: Listeners<[offset: number, length: number]> = new Listeners();
   private readonly config: DeviceConfig;
   private readonly timer: Timer;
   private listeners: readonly MediumListener[] = [];
@@ -58,7 +60,7 @@ export class Medium {
 
   constructor(
     config: DeviceConfig,
-    private readonly erased: 0 | 0xff,
+    readonly erased: 0 | 0xff,
   ) {
     const { clock, state } = config.context;
     this.config = config;
@@ -73,6 +75,10 @@ export class Medium {
         this.shared = true;
       },
     });
+  }
+
+  get initial(): SparseBytes {
+    return this.config.contents;
   }
 
   /** The operation in progress. */
@@ -123,6 +129,12 @@ export class Medium {
 
   /** Sets bytes from outside the simulation, with no rules and no time. */
   load(offset: number, data: Uint8Array): void {
+    this.put(offset, data);
+    this.loaded.tell(offset, data.length);
+  }
+
+  /** Likewise, but nobody is told. */
+  put(offset: number, data: Uint8Array): void {
     eachPage(offset, data.length, (number, from, to, done) => {
       this.copyPage(number).set(data.subarray(done, done + to - from), from);
     });
@@ -138,7 +150,7 @@ export class Medium {
 
   /** The whole of an operation's effect, in no time. Nobody is told. */
   perform(operation: MediumOperation): void {
-    if (operation.data) this.load(operation.offset, this.outcome(operation));
+    if (operation.data) this.put(operation.offset, this.outcome(operation));
     else {
       const blank = this.erased === 0 ? ZERO_PAGE : ONES_PAGE;
       eachPage(operation.offset, operation.bytes, (number, from, to) => {
@@ -153,7 +165,7 @@ export class Medium {
   tear(operation: MediumOperation, tear: Tear): void {
     const { offset, bytes, clearsOnly } = operation;
     const kind = clearsOnly ? "program" : "erase";
-    this.load(offset, tornCells(kind, offset, this.peek(offset, bytes), this.outcome(operation), tear));
+    this.put(offset, tornCells(kind, offset, this.peek(offset, bytes), this.outcome(operation), tear));
   }
 
   /** Ends the operation in progress, if there is one: torn, or as if the cut had come just before it. */

@@ -7,6 +7,7 @@ import type { Heap } from "../memory/heap.ts";
 import { type CacheTags, LINE_BYTES, LINE_SHIFT, LineCache } from "../memory/line-cache.ts";
 import { contains, OTP } from "./geometry.ts";
 import { addressOfCell, CELL_BYTES, FLASH_BASE, INFORMATION_BASE, INFORMATION_OFFSET } from "./layout.ts";
+import { ReadMarks } from "./read-marks.ts";
 import { StaleLines } from "./stale-lines.ts";
 
 /** What the flash interface does: FLASH_ACR, or the user's override of it. */
@@ -33,6 +34,8 @@ export class Art implements CodeMemory {
   readonly instructionCache: LineCache;
   readonly dataCache: LineCache;
   readonly dataSide: Int32Array;
+  readonly marks: ReadMarks;
+  readonly loadMarks: Uint8Array;
   readonly awaitsCondition: boolean;
   readonly watched: Uint8Array;
   onWatchedRead: CodeMemory["onWatchedRead"] = () => {};
@@ -66,6 +69,8 @@ export class Art implements CodeMemory {
     const sets = rules["eight-way-cache"] ? SETS_IF_EIGHT_WAY : 1;
     this.awaitsCondition = rules["await-condition"];
     this.cells = heap.bytes(CELL_BYTES);
+    this.marks = new ReadMarks(heap);
+    this.loadMarks = this.marks.reads;
     this.watched = heap.bytes(CELL_BYTES);
     // Registered before the caches, so that lines which are stale on either side of a restore are announced.
     state.add({ save: () => undefined, restore: () => this.announceStaleCode() });
@@ -137,6 +142,8 @@ export class Art implements CodeMemory {
   changeCells(kind: "erase" | "program" | "load", offset: number, length: number, write: () => void): void {
     const { staleCode, staleData } = this;
     const cached = kind !== "load" && (staleCode.overlaps(offset, length) || staleData.overlaps(offset, length));
+    if (cached) this.markCachedLines(offset, length);
+    this.marks.changed(offset, length);
     if (cached) staleCode.preserve(offset, length);
     if (cached && kind === "erase") staleData.preserve(offset, length);
     write();
@@ -196,6 +203,7 @@ export class Art implements CodeMemory {
   }
 
   instructionAt(offset: number): number {
+    this.marks.fetch(offset);
     return this.isStale(offset) ? this.staleCode.read(offset, 2) : readBytes(this.cells, offset, 2);
   }
 
@@ -220,6 +228,7 @@ export class Art implements CodeMemory {
   dataAt(offset: number, size: Size): number {
     const { dataSide } = this;
     const value = readBytes(this.cells, offset, size);
+    this.marks.load(offset);
     if (dataSide[DataSide.DirectBytes] !== 0 || !dataSide[DataSide.CacheEnabled] || !this.staleData.covers(offset)) {
       return value;
     }
@@ -295,6 +304,14 @@ export class Art implements CodeMemory {
 
   private prefetchStart(): number {
     return this.prefetchReady - this.latency - 1;
+  }
+
+  /** A cached line keeps its bytes when the cells change, and may be read after they have gone. */
+  private markCachedLines(offset: number, length: number): void {
+    for (let line = offset >> LINE_SHIFT; line << LINE_SHIFT < offset + length; line++) {
+      if (this.instructionCache.holds(line) || this.dataCache.holds(line))
+        this.marks.see(line << LINE_SHIFT, LINE_BYTES);
+    }
   }
 
   private dropBuffers(): void {

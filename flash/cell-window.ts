@@ -2,6 +2,7 @@ import type { Size } from "../base/bytes.ts";
 import { hex } from "../base/format.ts";
 import { BusError, type Device, type Master } from "../memory/device.ts";
 import type { Circuit } from "./circuit.ts";
+import { cellOf } from "./geometry.ts";
 import type { Programming } from "./programming.ts";
 
 /** An area of flash as the bus sees it. The core reads most of flash through the ART instead. */
@@ -22,6 +23,7 @@ export class CellWindow implements Device {
       throw new BusError(message);
     }
     if (master === "core") sequencer.awaitIdle(master);
+    this.circuit.cells.marks.load(cellOf(address));
     return this.peek(offset, size);
   }
 

@@ -1,9 +1,11 @@
 import { readBytes, type Size, writeBytes } from "../base/bytes.ts";
+import { Listeners } from "../base/listeners.ts";
 import type { StateStore } from "../base/state.ts";
 import type { Art } from "./art.ts";
 import { CellImage, firstDifference, PAGE_BYTES, PAGE_SHIFT, Page } from "./cell-image.ts";
 import { type Area, cellOf } from "./geometry.ts";
 import { CELL_BYTES } from "./layout.ts";
+import type { ReadMarks } from "./read-marks.ts";
 
 type Change = Parameters<Art["changeCells"]>[0];
 
@@ -22,6 +24,9 @@ const ERASED_PAGE = new Page(new Int32Array(PAGE_WORDS).fill(-1));
 export class Cells {
   /** Erases so far, by sector. */
   wear: readonly number[];
+  readonly marks: ReadMarks;
+  /** Told of the cells that `load` has set. */
+  readonly loaded: Listeners<[offset: number, length: number]> = new Listeners();
   private defects: readonly Defect[] = [];
   private readonly bytes: Uint8Array;
   private readonly words: Int32Array;
@@ -33,6 +38,7 @@ export class Cells {
     private readonly art: Art,
     sectors: number,
   ) {
+    this.marks = art.marks;
     this.bytes = art.cells.fill(0xff);
     this.words = new Int32Array(this.bytes.buffer, this.bytes.byteOffset, CELL_BYTES / 4);
     this.wear = new Array(sectors).fill(0);
@@ -46,11 +52,24 @@ export class Cells {
   }
 
   read(address: number, size: Size): number {
+    this.marks.see(cellOf(address), size);
     return readBytes(this.bytes, cellOf(address), size);
   }
 
   copy({ address, bytes }: Area): Uint8Array {
+    this.marks.see(cellOf(address), bytes);
     return this.bytes.slice(cellOf(address), cellOf(address) + bytes);
+  }
+
+  /** For a look on which nothing that the firmware or a script sees can depend. */
+  unmarked<Result>(look: () => Result): Result {
+    const { enabled } = this.marks;
+    this.marks.enabled = false;
+    try {
+      return look();
+    } finally {
+      this.marks.enabled = enabled;
+    }
   }
 
   /** Sets up to four bytes, as the outcome of a program. */
@@ -72,6 +91,7 @@ export class Cells {
     while (start < end && data[start] === this.bytes[offset + start]) start++;
     while (start < end && data[end - 1] === this.bytes[offset + end - 1]) end--;
     if (start < end) this.replace("load", address + start, data.subarray(start, end));
+    this.loaded.tell(offset, data.length);
   }
 
   countErase(sector: number): void {
@@ -83,6 +103,7 @@ export class Cells {
     const offset = cellOf(address);
     this.defects = [...this.defects, { offset, mask: 1 << bit, high, always: true }];
     this.change("load", offset, 1, () => {});
+    this.marks.see(offset, 1);
   }
 
   /** From now on, an erase leaves this bit at 0. */

@@ -17,6 +17,8 @@ export interface FlashOperation {
 }
 
 export interface Operation extends FlashOperation {
+  /** What a program stores. */
+  readonly data?: Uint8Array;
   /** What follows with no gap in BSY. */
   readonly next?: Operation;
   begin?(cells: Cells): void;
@@ -39,6 +41,10 @@ export class Program implements Operation {
     private readonly stored: readonly number[],
   ) {}
 
+  get data(): Uint8Array {
+    return this.bytesOf(this.stored);
+  }
+
   private get size(): Size {
     return this.bytes === 8 ? 4 : this.bytes;
   }
@@ -52,7 +58,7 @@ export class Program implements Operation {
 
   interrupt(cells: Cells, tear: Tear | undefined): void {
     const before = this.bytesOf(this.before);
-    const after = this.bytesOf(this.stored).map((byte, index) => byte & before[index]);
+    const after = this.data.map((byte, index) => byte & before[index]);
     const left = tear ? tornCells(this.kind, this.address, before, after, tear) : before;
     cells.replace("program", this.address, left);
   }

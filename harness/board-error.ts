@@ -28,7 +28,7 @@ export function failure(machine: Machine, headline: string, stop: Stop, output: 
     `After ${duration(machine.clock.seconds)}: ${stop.message}`,
     ...section(
       "Last flash operations",
-      operations.map((operation) => describeActivity(machine, operation)),
+      operations.map((operation) => describeActivity(operation, machine.symbols.describe(operation.pc))),
     ),
     ...section(
       "Warnings",
@@ -43,8 +43,13 @@ function section(title: string, lines: readonly string[]): string[] {
   return lines.length === 0 ? [] : [`${title}:`, ...lines.map((line) => `  ${line}`)];
 }
 
-function describeActivity({ symbols }: Machine, activity: FlashActivity): string {
-  const { kind, address, bytes, pc, startSeconds } = activity;
+export function describeActivity(
+  activity: Omit<FlashActivity, "pc" | "endSeconds">,
+  by: string,
+  device?: string,
+): string {
+  const { kind, address, bytes, startSeconds } = activity;
+  const what = `${kind} ${hex(address)}${device ? ` on ${device}` : ""}, ${byteSize(bytes)}`;
   const writes = activity.count > 1 ? ` in ${count(activity.count)} writes` : "";
-  return `${duration(startSeconds)}: ${kind} ${hex(address)}, ${byteSize(bytes)}${writes}, by ${symbols.describe(pc)}`;
+  return `${duration(startSeconds)}: ${what}${writes}, by ${by}`;
 }

@@ -26,6 +26,7 @@ import { type Serial, SerialPort } from "./links/serial.ts";
 import type { Spi, SpiSettings } from "./links/spi.ts";
 import type { Usb } from "./links/usb/usb.ts";
 import { refuseMisspelt } from "./misspelt.ts";
+import { overseerOf } from "./overseer.ts";
 import { type Limits, passTime, RUN_OPTIONS, Run, type RunOptions } from "./run.ts";
 import { type BoardOptions, buildMachine } from "./setup.ts";
 import { explain, NO_RULE } from "./stops.ts";
@@ -66,6 +67,7 @@ export class Board {
     this.#ports = new Map(USART_NAMES.map((name) => [name, new SerialPort(machine, name)]));
     this.#links = new LinkEnds(machine);
     machine.onOutput((bytes) => this.#output.push(bytes));
+    machine.onForget(() => this.#output.clear());
   }
 
   /** Runs until the firmware ends, a condition holds or a limit is reached, and says which. */
@@ -108,6 +110,7 @@ export class Board {
 
   /** What semihosting, ITM port 0 and all serial ports have printed. */
   get output(): string {
+    this.#look();
     return new TextDecoder().decode(this.#output.bytes);
   }
 
@@ -121,11 +124,13 @@ export class Board {
   }
 
   get diagnostics(): Diagnostic[] {
+    this.#look();
     return this.#machine.diagnostics.list();
   }
 
   /** The figures so far, as `--json` gives them. Without a `stop` from a run, they are those of an interrupted one. */
   report(stop: Stop = explain(this.#machine, { reason: "interrupted", code: 0 }, NO_RULE)): Report {
+    this.#look();
     return this.#machine.report(stop);
   }
 
@@ -156,6 +161,7 @@ export class Board {
 
   /** The memory that an option put on `SPI1,PA4`, `SDIO` or `I2C1,0x50`. */
   device(place: string): DeviceMemory {
+    this.#look();
     return deviceMemory(this.#machine, place);
   }
 
@@ -166,6 +172,7 @@ export class Board {
   }
 
   pin(pin: string): 0 | 1 {
+    this.#look();
     return this.#machine.pins.read(parsePin(pin)) ? 1 : 0;
   }
 
@@ -175,6 +182,7 @@ export class Board {
 
   /** Disturbs nothing. The length defaults to the symbol's size. */
   read(location: Location, length?: number): Uint8Array {
+    this.#look();
     const address = this.addressOf(location);
     if (length !== undefined) return this.#machine.read(address, parseSize(length, "length"));
     if (typeof location === "number" || /^\d|[+-]\s*\d\w*$/.test(location)) {
@@ -204,7 +212,7 @@ export class Board {
     this.#machine.power.reset();
   }
 
-  /** Cuts the power and brings it back. A flash operation in progress is torn; SRAM and the backup domain are lost. */
+  /** Cuts the power and brings it back. A flash operation in progress is torn; SRAM is lost, and without `vbat` the backup domain. */
   powerCycle({ boot }: { boot?: BootSource } = {}): void {
     if (boot) this.#machine.power.bootPins = bootSource(boot);
     this.#machine.power.powerCycle();
@@ -220,6 +228,7 @@ export class Board {
   snapshot(): Snapshot {
     const snapshot = Object.freeze({ seconds: this.seconds });
     this.#snapshots.set(snapshot, this.#machine.snapshot());
+    overseerOf(this.#machine)?.snapshotTaken(snapshot);
     return snapshot;
   }
 
@@ -227,11 +236,13 @@ export class Board {
   restore(snapshot: Snapshot): void {
     const saved = this.#snapshots.get(snapshot);
     if (!saved) throw new InputError("a snapshot can be restored only into the board that it came from");
+    overseerOf(this.#machine)?.restoring(snapshot);
     this.#machine.restore(saved);
   }
 
   /** Flash, OTP, option bytes and wear, as a state file. */
   saveState(): Uint8Array {
+    this.#look();
     return this.#machine.saveState();
   }
 
@@ -242,6 +253,7 @@ export class Board {
   /** Puts registers of your own on the bus, over whatever peripheral is there. */
   mapPeripheral(address: number, bytes: number, peripheral: UserPeripheral): void {
     const area = { address: parseWord(address, "address"), bytes: parseSize(bytes, "size") };
+    this.#machine.callsUserCode = true;
     mapPeripheral(this.#machine, area, peripheral);
   }
 
@@ -250,12 +262,32 @@ export class Board {
     const spi = SPI_NAMES.find((candidate) => candidate === name.toUpperCase());
     if (!spi) throw new InputError(`no SPI is named ${JSON.stringify(name)}${didYouMean(name, SPI_NAMES)}`);
     const pin = chipSelect === undefined ? undefined : parsePin(chipSelect);
+    this.#machine.callsUserCode = true;
     return this.#machine.spi[spi].attach(device, pin);
   }
 
   /** Plugs a slave into `I2C1`, `I2C2` or `I2C3`. An address above 0x7F has ten bits. Returns what unplugs it. */
   attachI2c(name: string, address: number, device: I2cDevice): () => void {
+    this.#machine.callsUserCode = true;
     return this.#links.attachI2c(name, address, device);
+  }
+
+  /**
+   * For a device of your own to call just before it changes what it keeps: a campaign then cuts the power there too.
+   * The arguments only describe the write in reports. Outside a campaign it does nothing.
+   */
+  cutPoint(device: string = "a device", address: number = 0, bytes: number = 0): void {
+    const write = { address: parseWord(address, "address"), bytes: parseWord(bytes, "size") };
+    overseerOf(this.#machine)?.marked(String(device), {
+      kind: "program",
+      ...write,
+      pc: this.#machine.diagnostics.pc,
+      seconds: 0,
+    });
+  }
+
+  #look(): void {
+    overseerOf(this.#machine)?.looked();
   }
 
   #failure(headline: string, stop: Stop): BoardError {

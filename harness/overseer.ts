@@ -1,3 +1,4 @@
+import type { FlashOperation } from "../flash/operations.ts";
 import type { Machine } from "../machine/machine.ts";
 import type { Stop } from "../machine/results.ts";
 import type { Condition } from "./conditions.ts";
@@ -17,6 +18,13 @@ export interface Overseer {
   ended(run: Ended): void;
   /** The core is about to go on. It may be moved to a later moment of the same run. */
   resuming(): void;
+  /** The script has read something of the board. */
+  looked(): void;
+  /** A device of the user's own is about to write. */
+  marked(device: string, operation: FlashOperation): void;
+  snapshotTaken(snapshot: object): void;
+  /** May refuse it. */
+  restoring(snapshot: object): void;
 }
 
 const overseers = new WeakMap<Machine, Overseer>();

@@ -193,12 +193,14 @@ export function passTime(machine: Machine, seconds: number, goal?: Condition): S
     () => run.live,
   );
   deadline.afterSeconds(seconds);
+  const overseer = overseerOf(machine);
   let last: Stop | undefined;
   try {
     while (deadline.active) {
       const stop = run.advance();
       if (!stop) continue;
       last = stop;
+      overseer?.ended({ stop, hadGoal: false });
       // The script may yet drive the pin that a handler is sleeping for.
       const mayWake = stop.reason === "fault" && machine.situation.isAsleep && !machine.situation.fault;
       if (stop.reason !== "idle" && !mayWake) return stop;
@@ -206,7 +208,9 @@ export function passTime(machine: Machine, seconds: number, goal?: Condition): S
     }
     return undefined;
   } finally {
-    overseerOf(machine)?.ended({ stop: last, hadGoal: goal !== undefined });
+    // Where a goal is only hoped for, the script goes on to see what has come.
+    if (goal) overseer?.looked();
+    if (!last) overseer?.ended({ stop: undefined, hadGoal: false });
     deadline.cancel();
     run.close();
   }

@@ -31,7 +31,7 @@ export interface BoardOptions extends MachineOptions, DeviceOptions {
   serialInput?: Record<string, Bytes>;
 }
 
-const BOARD_OPTIONS: readonly (keyof BoardOptions)[] = [
+export const BOARD_OPTIONS: readonly (keyof BoardOptions)[] = [
   ...([
     "images",
     "symbols",
@@ -44,6 +44,7 @@ const BOARD_OPTIONS: readonly (keyof BoardOptions)[] = [
     "part",
     "vdd",
     "vpp",
+    "vbat",
     "hse",
     "lsi",
     "flashTiming",

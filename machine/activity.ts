@@ -8,6 +8,15 @@ import type { Master } from "../memory/device.ts";
 
 export class ObservedClock extends Clock {
   readonly fired: Listeners = new Listeners();
+  readonly hostFired: Listeners<[timer: Timer]> = new Listeners();
+
+  override hostTimer(fire: () => void, matters?: () => boolean): Timer {
+    const timer = super.hostTimer(() => {
+      fire();
+      this.hostFired.tell(timer);
+    }, matters);
+    return timer;
+  }
 
   override timer(fire: () => void, matters?: () => boolean): Timer {
     return super.timer(() => {

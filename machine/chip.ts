@@ -133,13 +133,13 @@ export class Chip {
     };
   }
 
-  private buildPeripherals({ hse, lsi, seed }: Settings): Peripherals {
+  private buildPeripherals({ hse, lsi, vbat, seed }: Settings): Peripherals {
     const { context, bus, supply, clock, flash, core } = this;
     const frame = new Uint8Array(1);
     return new Peripherals({
       context,
       bus,
-      board: { hse, lsi, supply },
+      board: { hse, lsi, vbat, supply },
       line: (irq) => core.system.line(irq),
       seed,
       hooks: {

@@ -1,7 +1,8 @@
 import { readBytes, type Size, writeBytes } from "../base/bytes.ts";
-import type { Clock } from "../base/clock.ts";
+import type { Clock, Timer } from "../base/clock.ts";
 import { hex } from "../base/format.ts";
 import { InputError } from "../base/input-error.ts";
+import { Listeners } from "../base/listeners.ts";
 import type { SavedState, StateStore } from "../base/state.ts";
 import { timingOf } from "../base/timing-rules.ts";
 import type { Core } from "../cpu/core.ts";
@@ -58,12 +59,17 @@ export class Machine {
   readonly pins: Gpio;
   readonly usarts: Peripherals["usarts"];
   readonly spi: Peripherals["spi"];
+  readonly backup: Peripherals["backup"];
   readonly links: Peripherals["links"];
   /** What the devices on the board keep without power. */
   readonly media: Medium[] = [];
   /** Set by `pause`; whoever runs the machine clears it. */
   paused: boolean = false;
+  /** Code of the user's own runs as part of the board, with state that no snapshot holds. */
+  callsUserCode: boolean = false;
   private readonly chip: Chip;
+  private readonly tables: VectorTables;
+  private readonly forgetting: Listeners = new Listeners();
   private readonly routines = new Map<string, Routine>();
   private readonly measurement: Measurement | undefined;
 
@@ -81,7 +87,13 @@ export class Machine {
     this.chip = chip;
     ({ diagnostics: this.diagnostics, clock: this.clock, state: this.state, power: this.power } = chip);
     ({ core: this.core, flash: this.flash, bus: this.bus } = chip);
-    ({ gpio: this.pins, usarts: this.usarts, spi: this.spi, links: this.links } = chip.peripherals);
+    ({
+      gpio: this.pins,
+      usarts: this.usarts,
+      spi: this.spi,
+      links: this.links,
+      backup: this.backup,
+    } = chip.peripherals);
     if (stored) chip.flash.setContents(stored);
     loadImages(chip, this.images);
     installRom(chip);
@@ -90,6 +102,7 @@ export class Machine {
     this.situation = new Situation(chip, this.symbols);
     this.flashLog = new FlashLog(chip.context, chip.flash, () => this.measurement?.running ?? true);
     const tables = new VectorTables(chip, this.images);
+    this.tables = tables;
     new Handover(chip, tables);
     watchForBlankVectorTable(chip, this.images, tables);
     watchForErasedCode(chip);
@@ -152,6 +165,32 @@ export class Machine {
   addDevice(device: BoardDevice): void {
     this.media.push(device.medium);
     this.power.lost.add(() => device.losePower());
+  }
+
+  /** A timer of whoever drives the chip has fired. */
+  onHostTimer(listener: (timer: Timer) => void): () => void {
+    return this.chip.clock.hostFired.add(listener);
+  }
+
+  /** For whoever keeps what the firmware has printed. */
+  onForget(listener: () => void): () => void {
+    return this.forgetting.add(listener);
+  }
+
+  forgetOutput(): void {
+    this.forgetting.tell();
+  }
+
+  /** So that a recovery is judged only on what happens in it. */
+  forgetHistory(): void {
+    this.forgetOutput();
+    this.diagnostics.clear();
+    this.flashLog.clearTimeline();
+  }
+
+  /** The address of each vector table in flash, and its reset handler. */
+  programs(): number[] {
+    return this.tables.programs();
   }
 
   /** Hands over what the serial transmitters still hold. */

@@ -17,6 +17,8 @@ export interface MachineOptions {
   vdd?: Quantity;
   /** Whether the programming voltage is applied, which x64 needs. */
   vpp?: boolean;
+  /** Whether a battery keeps the backup domain through a power cut. */
+  vbat?: boolean;
   /** Default 8 MHz. */
   hse?: Quantity;
   /** Default 32 kHz. */
@@ -45,6 +47,7 @@ export interface Settings {
   readonly part: Part;
   readonly vdd: number;
   readonly vpp: boolean;
+  readonly vbat: boolean;
   readonly hse: number;
   readonly lsi: number;
   readonly flashTiming: FlashTiming;
@@ -74,6 +77,7 @@ export function resolveOptions(options: MachineOptions): Settings {
     part: findPart(options.part ?? DEFAULT_PART),
     vdd: within("vdd", parseVoltage(options.vdd ?? 3.3, "vdd"), VDD_RANGE.min, VDD_RANGE.max, "V"),
     vpp: oneOf("vpp", options.vpp ?? false, [true, false]),
+    vbat: oneOf("vbat", options.vbat ?? false, [true, false]),
     hse: within("hse", parseFrequency(options.hse ?? 8e6, "hse"), 1e6, 26e6, "MHz"),
     lsi: within("lsi", parseFrequency(options.lsi ?? 32e3, "lsi"), 17e3, 47e3, "kHz"),
     flashTiming: oneOf("flash timing", options.flashTiming ?? "typical", ["typical", "max"]),

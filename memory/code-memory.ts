@@ -69,6 +69,8 @@ export interface CodeMemory {
   /** Non-zero for each cell whose data reads are told of, but for a literal's. Generated code leaves those alone. */
   readonly watched: Uint8Array;
   onWatchedRead: (offset: number, size: Size, served: DataOutcome) => void;
+  /** A byte for each word of the cells. Whoever loads one without `dataAt` stores 1 there. */
+  readonly loadMarks: Uint8Array;
   /** When a data miss addressed at `time` is delivered. */
   timeDataMiss(time: number): number;
 

@@ -14,7 +14,8 @@ type Shape = (before: Uint8Array, after: Uint8Array, random: Random) => Uint8Arr
 
 /** Each bit that had to change has done so by the toss of a coin, but never all of them and never none. */
 const scattered: Shape = (before, after, random) => {
-  const torn = before.map((byte, index) => byte ^ ((byte ^ after[index]) & random.word()));
+  const torn = before.slice();
+  for (let index = 0; index < torn.length; index++) torn[index] ^= (torn[index] ^ after[index]) & random.word();
   if (same(torn, after)) moveOneBit(torn, before, random);
   else if (same(torn, before)) moveOneBit(torn, after, random);
   return torn;
@@ -62,7 +63,7 @@ export function tornCells(
 }
 
 function same(a: Uint8Array, b: Uint8Array): boolean {
-  return a.every((byte, index) => byte === b[index]);
+  return Buffer.compare(a, b) === 0;
 }
 
 /** Gives one of the bits in which `cells` differ from `target`, if there is any, the target's value. */

@@ -4,13 +4,15 @@ import { InputError } from "../base/input-error.ts";
 import { BUNDLE_FOLDER } from "./bundle-folder.ts";
 import type { WorkerMessage } from "./serve.ts";
 
+export const MAX_JOBS = 256;
+
 interface Request<Job, Result> {
   job: Job;
   resolve(result: Result): void;
   reject(error: unknown): void;
 }
 
-export interface PoolOptions<Setup> {
+export interface PoolOptions<Setup, Step> {
   /** `sweep-worker` for node/sweep-worker.ts, which calls `serve`. */
   worker: string;
   /** Copied to each worker once. */
@@ -19,17 +21,17 @@ export interface PoolOptions<Setup> {
   /** Aborting it closes the pool. */
   signal: AbortSignal;
   /** Told what a job passes to its `advance`. */
-  onProgress?: (amount: number) => void;
+  onProgress?: (step: Step) => void;
 }
 
 /** Worker threads that take jobs in order. They start as they are needed. */
-export class Pool<Setup, Job, Result> {
+export class Pool<Setup, Job, Result, Step = never> {
   private readonly waiting: Request<Job, Result>[] = [];
   /** What each worker is doing, if anything. */
   private readonly workers = new Map<Worker, Request<Job, Result> | undefined>();
   private failure: unknown;
 
-  constructor(private readonly options: PoolOptions<Setup>) {
+  constructor(private readonly options: PoolOptions<Setup, Step>) {
     const { signal } = options;
     if (signal.aborted) this.close(signal.reason);
     else signal.addEventListener("abort", () => this.close(signal.reason), { once: true });
@@ -62,18 +64,30 @@ export class Pool<Setup, Job, Result> {
     const worker = new Worker(join(BUNDLE_FOLDER, `${this.options.worker}.js`), {
       workerData: this.options.setup,
     });
-    worker.on("message", (message: WorkerMessage<Result>) => this.receive(worker, message));
+    worker.on("message", (message: WorkerMessage<Result, Step>) => this.receive(worker, message));
     worker.on("error", (error) => this.close(error));
+    // Nothing else would keep the process alive, and it would end with 0 and no verdict.
+    worker.on("exit", (code) =>
+      this.close(new InputError(`the script ended its thread, with code ${code}, before the work was done`)),
+    );
     return worker;
   }
 
-  private receive(worker: Worker, message: WorkerMessage<Result>): void {
+  private receive(worker: Worker, message: WorkerMessage<Result, Step>): void {
     if (this.failure) return;
-    if ("progress" in message) this.options.onProgress?.(message.progress);
+    if ("progress" in message) this.tellOfProgress(message.progress);
     else if ("refusal" in message) this.close(new InputError(message.refusal));
     else {
       this.workers.get(worker)?.resolve(message.result);
       this.feed(worker);
+    }
+  }
+
+  private tellOfProgress(step: Step): void {
+    try {
+      this.options.onProgress?.(step);
+    } catch (error) {
+      this.close(error);
     }
   }
 

@@ -1,11 +1,11 @@
-import { pathToFileURL } from "node:url";
 import { workerData } from "node:worker_threads";
-import { InputError } from "../base/input-error.ts";
-import { Explorer, type Survey } from "../harness/powercut/explorer.ts";
+import { Explorer, type Findings } from "../harness/powercut/explorer.ts";
 import { type CutOptions, resolveCutOptions } from "../harness/powercut/settings.ts";
-import type { Scenario } from "../harness/powercut/subject.ts";
-import type { Tally } from "../harness/powercut/tally.ts";
+import type { Survey } from "../harness/powercut/survey.ts";
+import { loadScenario } from "./scenario.ts";
 import { type Setup, serve } from "./serve.ts";
+
+const REPORT_MS = 200;
 
 export interface CampaignSetup extends Setup {
   cuts: CutOptions;
@@ -13,35 +13,33 @@ export interface CampaignSetup extends Setup {
   script: string | undefined;
 }
 
-/** Some of the uncut run's cuts. An empty range asks only for the survey. */
+/** Some of the survey's cuts. Their findings come as progress. */
 export interface CampaignJob {
   from: number;
   to: number;
 }
 
-export interface CampaignResult {
-  survey: Survey;
-  tally: Tally;
-}
+/** A worker's first result has its survey. */
+export type CampaignResult = Survey | undefined;
 
-async function loadScenario(path: string): Promise<Scenario | InputError> {
-  try {
-    const exported = await import(pathToFileURL(path).href);
-    const scenario: Scenario = exported.default ?? exported;
-    const scripts = [scenario.setup, scenario.update, scenario.recover].filter((script) => script !== undefined);
-    if (scripts.length > 0 && scripts.every((script) => typeof script === "function")) return scenario;
-    return new InputError(`${path} must export one or more of the functions setup, update and recover`);
-  } catch (error) {
-    return new InputError(`cannot load ${path}: ${String(error).split("\n")[0]}`);
-  }
-}
-
-const { script }: CampaignSetup = workerData;
-const scenario = script === undefined ? {} : await loadScenario(script);
+const { script, run }: CampaignSetup = workerData;
+const scenario = script === undefined ? {} : await loadScenario(script, run).catch((error: Error) => error);
 
 // A journal cannot be sent between threads, so each worker makes the uncut run for itself.
-serve<CampaignSetup, CampaignJob, CampaignResult>(({ board, run, cuts }) => {
-  if (scenario instanceof InputError) throw scenario;
+serve<CampaignSetup, CampaignJob, CampaignResult, Findings>(({ board, cuts }) => {
+  if (scenario instanceof Error) throw scenario;
   const explorer = new Explorer(board, run, resolveCutOptions(cuts), scenario);
-  return ({ from, to }, advance) => ({ survey: explorer.survey, tally: explorer.explore(from, to, () => advance(1)) });
+  let survey: CampaignResult = explorer.survey;
+  return ({ from, to }, advance) => {
+    let reportedAt = performance.now();
+    for (let index = from; index < to; index++) {
+      explorer.make(index);
+      if (index < to - 1 && performance.now() - reportedAt < REPORT_MS) continue;
+      advance(explorer.take());
+      reportedAt = performance.now();
+    }
+    const result = survey;
+    survey = undefined;
+    return result;
+  };
 });

@@ -11,14 +11,14 @@ export interface Setup {
   run: RunOptions;
 }
 
-export type WorkerMessage<Result> = { result: Result } | { progress: number } | { refusal: string };
+export type WorkerMessage<Result, Step> = { result: Result } | { progress: Step } | { refusal: string };
 
-export type JobHandler<Job, Result> = (job: Job, advance: (amount: number) => void) => Result;
+export type JobHandler<Job, Result, Step> = (job: Job, advance: (step: Step) => void) => Result;
 
 /** The worker's side of a `Pool`. `start` is called once, before the first job. */
-export function serve<Setup, Job, Result>(start: (setup: Setup) => JobHandler<Job, Result>): void {
-  const post = (message: WorkerMessage<Result>): void => parentPort?.postMessage(message);
-  let handle: JobHandler<Job, Result> | undefined;
+export function serve<Setup, Job, Result, Step = never>(start: (setup: Setup) => JobHandler<Job, Result, Step>): void {
+  const post = (message: WorkerMessage<Result, Step>): void => parentPort?.postMessage(message);
+  let handle: JobHandler<Job, Result, Step> | undefined;
   parentPort?.on("message", (job: Job) => {
     try {
       handle ??= start(workerData);

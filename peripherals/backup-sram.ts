@@ -9,6 +9,7 @@ export const BACKUP_SRAM_BYTES = 0x1000;
 export class BackupSram implements Device {
   readonly name: string = "BKPSRAM";
   readonly bytes: Uint8Array;
+  onAccess: (written: boolean) => void = () => {};
   private readonly noise: Uint8Array = new Uint8Array(BACKUP_SRAM_BYTES);
 
   constructor(
@@ -32,6 +33,7 @@ export class BackupSram implements Device {
 
   read(offset: number, size: Size): number {
     this.checkProtection();
+    this.onAccess(false);
     return this.peek(offset, size);
   }
 
@@ -41,7 +43,9 @@ export class BackupSram implements Device {
 
   write(offset: number, size: Size, value: number): void {
     this.checkProtection();
-    if (this.admitWrite()) writeBytes(this.bytes, offset, size, value);
+    if (!this.admitWrite()) return;
+    this.onAccess(true);
+    writeBytes(this.bytes, offset, size, value);
   }
 
   isSteady(): boolean {

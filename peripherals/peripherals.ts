@@ -1,6 +1,7 @@
 import { BitBand } from "../memory/bit-band.ts";
 import type { Bus } from "../memory/bus.ts";
 import type { ChipContext, InterruptLine } from "../memory/device.ts";
+import { BackupDomain } from "./backup-domain.ts";
 import { BACKUP_SRAM_BYTES, BackupSram } from "./backup-sram.ts";
 import { Crc } from "./crc.ts";
 import { Dbgmcu, IWDG_FREEZE, RTC_FREEZE } from "./dbgmcu.ts";
@@ -81,6 +82,7 @@ export class Peripherals {
   private readonly rng: Rng;
   private readonly dmas: readonly Dma[];
   readonly backupSram: BackupSram;
+  readonly backup: BackupDomain;
   private readonly externalMemory: ExternalMemory;
   readonly dbgmcu: Dbgmcu;
 
@@ -142,6 +144,8 @@ export class Peripherals {
       }),
     );
     this.backupSram = new BackupSram(state, ~seed, admitBackupWrite, hooks.backupSramShut);
+    const { rcc, pwr, rtc, backupSram: sram } = this;
+    this.backup = new BackupDomain(context, { rcc, pwr, rtc, sram }, board.vbat ?? false);
     const backupGate = this.rcc.gate(map.BKPSRAM.bus, map.BKPSRAM.bit);
     bus.map(map.BKPSRAM.base, BACKUP_SRAM_BYTES, new GatedDevice(context, this.backupSram, backupGate));
 
@@ -242,9 +246,9 @@ export class Peripherals {
   }
 
   private powerOn(): void {
-    this.rcc.resetBackupDomain();
+    const backup = this.backup.contents();
     this.pwr.powerOn();
-    this.backupSram.losePower();
+    this.backup.load(backup);
     this.dbgmcu.device.reset();
     this.externalMemory.reset();
     this.rng.reseed();

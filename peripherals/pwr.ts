@@ -68,6 +68,10 @@ export class Pwr implements Peripheral {
     return this.registers.CSR.has(CSR.BRE);
   }
 
+  set backupRegulatorOn(on: boolean) {
+    this.registers.CSR.put(CSR.BRE | CSR.BRR, on);
+  }
+
   /** WUF and SBF outlive every reset but power-on, EWUP outlives a wake-up, and BRE belongs to the backup domain. */
   reset(): void {
     const { CR: cr, CSR: csr } = this.registers;

@@ -1,45 +1,85 @@
+// Verdicts for a CI server. It follows a case from run to run by its name, so names hold no counts or addresses.
 import { printable } from "../base/format.ts";
-import type { PowercutReport } from "../harness/powercut/results.ts";
+import { sectorAt } from "../flash/geometry.ts";
+import type { FailureCause, PowercutReport } from "../harness/powercut/results.ts";
+import type { Diagnostic, Report } from "../machine/results.ts";
+import { describeStop } from "./figures.ts";
 import { type Html, html } from "./html/markup.ts";
 import { campaignScope, campaignVerdict, causeTitle, explainFailure } from "./powercut.ts";
+import { diagnosticsText } from "./summary.ts";
 
 interface TestCase {
   name: string;
+  /** Simulated, so that the same input gives the same file. */
+  seconds?: number;
   failure?: { type: string; lines: readonly string[] };
+  skipped?: string;
+}
+
+export function runJunit({ stop, seconds, diagnostics }: Report, title: string): string {
+  const failure = stop.exitCode === 0 ? undefined : { type: stop.reason, lines: stop.message.split("\n") };
+  return suiteOf(`flashline run ${title}`, [{ name: "the run", seconds, failure }], diagnostics, describeStop(stop));
 }
 
 /** One case for the uncut run, one for the cuts that recovered, and one for each cause: servers choke on thousands. */
 export function powercutJunit(report: PowercutReport, title: string, replay: string): string {
-  const { uncutFailure, interrupted, cuts, failed, shard } = report;
-  const suite = `flashline powercut ${title}${shard ? ` (shard ${shard})` : ""}`;
+  const { passed, uncutFailure, interrupted, cuts, failed, shard, seconds } = report;
+  const verdict = campaignVerdict(report);
+  const names = report.causes.map(nameOfCause);
   const cases: TestCase[] = [
     {
       name: "the uncut run",
+      seconds,
       failure: uncutFailure && { type: uncutFailure.reason, lines: uncutFailure.message.split("\n") },
     },
     ...(cuts > failed ? [{ name: "cuts that recover" }] : []),
-    ...report.causes.map((cause) => ({
-      name: causeTitle(cause),
-      failure: { type: cause.first.stop.reason, lines: explainFailure(cause.first, replay) },
-    })),
-    ...(interrupted
-      ? [{ name: "the campaign", failure: { type: "interrupted", lines: [campaignVerdict(report)] } }]
+    ...(passed && cuts === 0 ? [{ name: "cuts that recover", skipped: verdict }] : []),
+    ...report.causes.map((cause, index) => {
+      const namesakes = names.slice(0, index).filter((name) => name === names[index]).length;
+      const lines = [causeTitle(cause), ...explainFailure(cause.first, replay)];
+      const name = `${names[index]}${namesakes > 0 ? ` (${namesakes + 1})` : ""}`;
+      return { name, failure: { type: cause.first.stop.reason, lines } };
+    }),
+    ...(interrupted || (!passed && !uncutFailure && failed === 0)
+      ? [{ name: "the campaign", failure: { type: interrupted ? "interrupted" : "strict", lines: [verdict] } }]
       : []),
   ];
-  const figures = html`tests="${cases.length}" failures="${cases.filter(({ failure }) => failure).length}" errors="0"`;
+  const suite = `flashline powercut ${title}${shard ? ` (shard ${shard})` : ""}`;
+  return suiteOf(suite, cases, report.diagnostics, `${campaignScope(report)}. ${verdict}`);
+}
+
+function nameOfCause({ first: { id, operation, stop } }: FailureCause): string {
+  const sector = sectorAt(operation.address);
+  const memory = operation.device ?? (sector ? `sector ${sector.index}` : "the information block");
+  const by = operation.function ? ` by ${operation.function}` : "";
+  return `cuts at ${id.includes(",") ? "a recovery's" : "the"} ${operation.kind} of ${memory}${by}: ${stop.reason}`;
+}
+
+function suiteOf(
+  suite: string,
+  cases: readonly TestCase[],
+  diagnostics: readonly Diagnostic[],
+  verdict: string,
+): string {
+  const counted = (field: keyof TestCase): number => cases.filter((test) => test[field]).length;
+  const time = cases.reduce((sum, { seconds = 0 }) => sum + seconds, 0).toFixed(6);
+  const figures = html`tests="${cases.length}" failures="${counted("failure")}" errors="0" time="${time}"`;
+  const said = (diagnosticsText(diagnostics) + verdict).split("\n").map(xmlText).join("\n");
   return html`<?xml version="1.0" encoding="UTF-8"?>
 <testsuites ${figures}>
-  <testsuite name="${xmlText(suite)}" ${figures}>
-${cases.map((test) => testCase(suite, test))}    <system-out>${campaignScope(report)}. ${campaignVerdict(report)}</system-out>
+  <testsuite name="${xmlText(suite)}" ${figures} skipped="${counted("skipped")}">
+${cases.map((test) => testCase(suite, test))}    <system-out>${said}</system-out>
   </testsuite>
 </testsuites>
 `.markup;
 }
 
-function testCase(suite: string, { name, failure }: TestCase): Html {
+function testCase(suite: string, { name, seconds = 0, failure, skipped }: TestCase): Html {
   const lines = failure?.lines.map(xmlText) ?? [];
-  const body = failure && html`<failure type="${failure.type}" message="${lines[0]}">${lines.join("\n")}</failure>`;
-  return html`    <testcase classname="${xmlText(suite)}" name="${name}">${body}</testcase>\n`;
+  const body = failure
+    ? html`<failure type="${failure.type}" message="${lines[0]}">${lines.join("\n")}</failure>`
+    : skipped && html`<skipped message="${skipped}"/>`;
+  return html`    <testcase classname="${xmlText(suite)}" name="${xmlText(name)}" time="${seconds.toFixed(6)}">${body}</testcase>\n`;
 }
 
 /** XML 1.0 cannot hold control characters or these two, even escaped. */

@@ -1,12 +1,10 @@
 import type { Command } from "commander";
 import { Run } from "../../harness/run.ts";
 import { buildMachine } from "../../harness/setup.ts";
-import { type SweepRow, settingsOf } from "../../harness/sweep/row.ts";
-import { failedRows, sweepTrials } from "../../harness/sweep.ts";
+import { settingsOf } from "../../harness/sweep/row.ts";
+import { failedRows } from "../../harness/sweep.ts";
 import { tableStream, writeAll, writeJson, writeOutput } from "../../node/files.ts";
-import { Pool } from "../../node/pool.ts";
-import type { Setup } from "../../node/serve.ts";
-import type { SweepJob } from "../../node/sweep-worker.ts";
+import { runSweep, sweepPool } from "../../node/sweeps.ts";
 import type { ProfiledRun } from "../../report/html/run-page.ts";
 import { rowToProfile, sweepPage } from "../../report/html/sweep-page.ts";
 import { diagnosticsText } from "../../report/summary.ts";
@@ -45,24 +43,17 @@ async function sweepFirmware(images: string[], flags: SweepFlags): Promise<void>
   new Run(buildMachine(setup.board), setup.run).close();
 
   const signal = watchInterruptions();
-  const trials = sweepTrials(setup.board);
-  const pool = new Pool<Setup, SweepJob, SweepRow | ProfiledRun>({
-    worker: "sweep-worker",
-    setup,
-    size: flags.jobs,
-    signal,
-  });
+  const pool = sweepPool(setup, flags.jobs, signal);
   let progress: Progress | undefined;
   try {
-    let step = trials.next();
-    while (!step.done) {
-      const batch = new Progress(progress ? "runs under other rules" : "runs", step.value.length);
+    const sweep = await runSweep(setup, pool, (runs) => {
+      progress?.close();
+      const batch = new Progress(progress ? "runs under other rules" : "runs", runs.length);
       progress = batch;
-      const runs = step.value.map((trial) => pool.run({ ...trial, wanted: "row" }).finally(() => batch.advance()));
-      step = trials.next((await Promise.all(runs)) as SweepRow[]);
-      batch.close();
-    }
-    const sweep = step.value;
+      // A run that fails is told of by the sweep.
+      for (const run of runs) run.then(() => batch.advance()).catch(() => {});
+    });
+    progress?.close();
     process.stderr.write(diagnosticsText((bestRow(sweep) ?? sweep.rows[0]).diagnostics));
     tableStream(outputs).write(sweepText(sweep));
     const [failed] = failedRows(sweep);

@@ -41,6 +41,10 @@ export class Received {
     this.start = Math.max(this.start, this.end - MAX_KEPT_BYTES);
   }
 
+  clear(): void {
+    this.start = this.end;
+  }
+
   /** Removes and returns up to `count` of the oldest bytes. */
   take(count: number): Uint8Array {
     const taken = this.bytes.slice(0, count);

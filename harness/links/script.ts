@@ -77,10 +77,14 @@ export function play<Result>(machine: Machine, what: string, script: Script<Resu
     outcome = ended;
     tell();
   });
+  // A script's place in its own code is in no snapshot.
+  const { callsUserCode } = machine;
+  machine.callsUserCode = true;
   try {
     const stop = run.finish();
     if (!outcome || stop.reason !== "until") throw failure(machine, `Expected ${what}.`, stop, new Uint8Array(0));
   } finally {
+    machine.callsUserCode = callsUserCode;
     player.cancel();
   }
   if ("error" in outcome) throw outcome.error;

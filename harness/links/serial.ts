@@ -1,11 +1,14 @@
 import { plural } from "../../base/format.ts";
+import { InputError } from "../../base/input-error.ts";
 import { parseCount, parseDuration, type Quantity } from "../../base/quantity.ts";
 import type { Machine } from "../../machine/machine.ts";
 import type { UsartName } from "../../peripherals/usart/names.ts";
 import { failure } from "../board-error.ts";
 import { type Bytes, toBytes } from "../bytes.ts";
 import type { Condition } from "../conditions.ts";
-import { type Limits, passTime, Run } from "../run.ts";
+import { refuseMisspelt } from "../misspelt.ts";
+import { overseerOf } from "../overseer.ts";
+import { type Limits, passTime, RUN_OPTIONS, Run } from "../run.ts";
 import { Received } from "./received.ts";
 import { StreamMatcher } from "./stream-matcher.ts";
 import { sendYmodem } from "./ymodem.ts";
@@ -38,6 +41,7 @@ export class SerialPort implements Serial {
   ) {
     this.received = new Received(machine.state);
     machine.onOutput((bytes, source) => source === name && this.received.push(bytes));
+    machine.onForget(() => this.discard());
   }
 
   send(data: Bytes): void {
@@ -47,6 +51,7 @@ export class SerialPort implements Serial {
   expect(wanted: Bytes | RegExp, limits: Limits = {}): string {
     const shown = wanted instanceof RegExp ? String(wanted) : JSON.stringify(decode(toBytes(wanted)));
     const endsMatch = wanted instanceof RegExp ? patternTest(wanted) : bytesTest(toBytes(wanted));
+    if (endsMatch(new Uint8Array(), 0)) throw new InputError(`${shown} matches anything, even no output at all`);
     let found = false;
     let surplus = 0;
     // Counted from the newest byte, because the oldest are dropped when the queue is full.
@@ -60,12 +65,14 @@ export class SerialPort implements Serial {
       return found;
     };
     if (!examine(this.received.length)) this.wait(shown, examine, limits);
+    else this.foundAtOnce(limits);
     return decode(this.received.take(this.received.length - surplus));
   }
 
   read(count: number, limits: Limits = {}): Uint8Array {
     const enough = this.enough(count);
     if (!enough()) this.wait(plural(count, "byte"), enough, limits);
+    else this.foundAtOnce(limits);
     return this.received.take(count);
   }
 
@@ -76,11 +83,16 @@ export class SerialPort implements Serial {
   }
 
   discard(): void {
-    this.received.take(this.received.length);
+    this.received.clear();
   }
 
   sendYmodem(name: string, bytes: Uint8Array): void {
     sendYmodem(this, name, bytes);
+  }
+
+  private foundAtOnce(limits: Limits): void {
+    refuseMisspelt(limits, RUN_OPTIONS);
+    overseerOf(this.machine)?.looked();
   }
 
   private enough(count: number): () => boolean {
@@ -109,7 +121,7 @@ type MatchTest = (bytes: Uint8Array, end: number) => boolean;
 
 function bytesTest(wanted: Uint8Array): MatchTest {
   const matcher = new StreamMatcher(wanted);
-  return (bytes, end) => matcher.completes(bytes[end - 1]);
+  return (bytes, end) => (end === 0 ? wanted.length === 0 : matcher.completes(bytes[end - 1]));
 }
 
 function patternTest(pattern: RegExp): MatchTest {

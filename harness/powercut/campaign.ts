@@ -1,54 +1,40 @@
-import { TIMING_MODEL } from "../../base/timing-rules.ts";
+import { InputError } from "../../base/input-error.ts";
 import { BoardError } from "../board-error.ts";
 import { refuseMisspelt } from "../misspelt.ts";
 import type { RunOptions } from "../run.ts";
 import type { BoardOptions } from "../setup.ts";
-import { Explorer, type Survey } from "./explorer.ts";
+import { Explorer } from "./explorer.ts";
 import type { PowercutReport } from "./results.ts";
-import { type CutOptions, type CutSettings, resolveCutOptions } from "./settings.ts";
-import type { Scenario } from "./subject.ts";
-import type { Tally } from "./tally.ts";
+import { PHASES, type Scenario } from "./scenario.ts";
+import { CUT_OPTIONS, type CutOptions, resolveCutOptions } from "./settings.ts";
+import { Summary } from "./summary.ts";
+import type { Survey } from "./survey.ts";
 
-export interface PowercutOptions extends BoardOptions, RunOptions, CutOptions, Scenario {
-  /** `done` and `total` count the cuts in the uncut run, and `failed` those at any depth. */
-  onProgress?: (progress: { done: number; total: number; failed: number }) => void;
+export interface CampaignOptions extends BoardOptions, RunOptions, CutOptions {
+  /** `done` and `total` count the cuts in the uncut run, `failed` those at any depth, and `recoveries` those really run. */
+  onProgress?: (progress: { done: number; total: number; failed: number; recoveries: number }) => void;
 }
 
-const CAMPAIGN_OPTIONS: readonly (keyof PowercutOptions)[] = [
-  ...(["tears", "depth", "sample", "shard", "cut"] as const),
-  ...(["setup", "update", "recover", "outside", "onProgress"] as const),
-];
+export interface PowercutOptions extends CampaignOptions, Scenario {}
 
 /** Cuts the power at every flash operation, on this thread. Throws `BoardError` if the uncut run does not pass. */
 export function powercut(options: PowercutOptions): PowercutReport {
-  refuseMisspelt(options, CAMPAIGN_OPTIONS);
+  refuseMisspelt(options, [...CUT_OPTIONS, ...PHASES, "outside", "onProgress"]);
+  const threaded = ["script", "jobs"].find((name) => (options as Record<string, unknown>)[name] !== undefined);
+  if (threaded) throw new InputError(`${threaded} is an option of powercutInParallel, and powercut uses one thread`);
   const settings = resolveCutOptions(options);
   const explorer = new Explorer(options, options, settings, options);
-  const { failure, cuts: total } = explorer.survey;
-  if (failure) throw new BoardError(`The run fails with no power cut.\n${failure.message}`, failure);
-  let done = 0;
-  const tally = explorer.explore(0, total, ({ failed }) => options.onProgress?.({ done: ++done, total, failed }));
-  return reportOf(settings, explorer.survey, tally, false);
+  const { survey, recoveries } = explorer;
+  demandUncutPass(survey);
+  for (let done = 0, failed = 0; done < survey.cuts; ) {
+    failed += explorer.make(done++);
+    options.onProgress?.({ done, total: survey.cuts, failed, recoveries: recoveries.count });
+  }
+  const summary = new Summary(settings, Boolean(options.strict), survey);
+  summary.add(explorer.take());
+  return summary.report(false);
 }
 
-export function reportOf(settings: CutSettings, survey: Survey, tally: Tally, interrupted: boolean): PowercutReport {
-  const { seed, tears, depth, sample, shard } = settings;
-  const { cuts, failed, failures } = tally;
-  return {
-    schema: 1,
-    model: TIMING_MODEL,
-    passed: !survey.failure && !interrupted && failed === 0,
-    interrupted,
-    ...(survey.failure && { uncutFailure: survey.failure }),
-    seed,
-    tears,
-    depth,
-    ...(sample && { sample }),
-    ...(shard && { shard: `${shard.number}/${shard.count}` }),
-    operations: survey.operations,
-    cuts,
-    failed,
-    causes: [...tally.causes.values()],
-    failures,
-  };
+export function demandUncutPass({ failure }: Survey): void {
+  if (failure) throw new BoardError(`The run fails with no power cut.\n${failure.message}`, failure);
 }

@@ -15,6 +15,20 @@ export interface Cut {
 
 export const END: Cut = { operation: Number.POSITIVE_INFINITY, tear: 0 };
 
+/** Not by identity, because cuts are sent between threads. */
+export function isEnd({ operation }: Cut): boolean {
+  return operation === END.operation;
+}
+
+/** In the order in which a whole campaign would make them: a cut comes before those in its recovery. */
+export function compareCuts(a: readonly Cut[], b: readonly Cut[]): number {
+  for (let level = 0; level < Math.min(a.length, b.length); level++) {
+    if (a[level].operation !== b[level].operation) return a[level].operation < b[level].operation ? -1 : 1;
+    if (a[level].tear !== b[level].tear) return a[level].tear - b[level].tear;
+  }
+  return a.length - b.length;
+}
+
 /** Each cut after the first falls in the recovery from the one before. */
 export interface CutPath {
   readonly cuts: readonly Cut[];
@@ -22,7 +36,7 @@ export interface CutPath {
 }
 
 export function nameOfCuts({ cuts, seed }: CutPath): string {
-  const names = cuts.map((cut) => (cut === END ? "end" : `${cut.operation + 1}.${cut.tear}`));
+  const names = cuts.map((cut) => (isEnd(cut) ? "end" : `${cut.operation + 1}.${cut.tear}`));
   return `${names.join(",")}${seed === DEFAULT_SEED ? "" : `@${seed}`}`;
 }
 

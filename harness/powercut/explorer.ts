@@ -1,160 +1,95 @@
-import type { SavedState } from "../../base/state.ts";
-import type { Operation } from "../../flash/operations.ts";
-import type { Machine } from "../../machine/machine.ts";
-import type { Stop } from "../../machine/results.ts";
 import type { RunOptions } from "../run.ts";
 import type { BoardOptions } from "../setup.ts";
-import { type Cut, END, nameOfCuts, neverCame, tearOf } from "./cut.ts";
-import { Journal } from "./journal.ts";
-import { KnownStates } from "./known-states.ts";
-import type { CutFailure } from "./results.ts";
-import { type Choice, countCuts, type Selection, selectCuts, shardOf } from "./selection.ts";
+import type { Cut } from "./cut.ts";
+import { Cutter } from "./cutter.ts";
+import { Ledger, type Result } from "./ledger.ts";
+import { Recoveries } from "./recoveries.ts";
+import { Use, Words } from "./reuse/words.ts";
+import type { Scenario } from "./scenario.ts";
+import { CutList, landmarksFirst, type Selection, shardOf } from "./selection.ts";
 import type { CutSettings } from "./settings.ts";
-import { type Scenario, Subject } from "./subject.ts";
-import { addTally, emptyTally, type Tally, tallyOfFailure } from "./tally.ts";
+import { Subject } from "./subject.ts";
+import { runUncut, type Survey } from "./survey.ts";
+import type { Tally } from "./tally.ts";
+import { addVerdict, type CutVerdict, Fate } from "./timeline.ts";
+import type { Trail } from "./trail.ts";
 
-/** What the uncut run showed. */
-export interface Survey {
-  readonly failure: Stop | undefined;
-  readonly operations: number;
-  /** How many cuts are to be made in it. */
-  readonly cuts: number;
+/** The results of some of the uncut run's cuts. It is plain data, so a worker can send it. */
+export interface Findings {
+  /** How many of those cuts. */
+  readonly made: number;
+  readonly tally: Tally;
+  readonly verdicts: readonly CutVerdict[];
+  /** How many recoveries were really run for them. */
+  readonly recoveries: number;
 }
 
-/** A run that is being cut, and how far its journal has been played. */
-interface Trail {
-  /** The cuts that led to the run. */
-  readonly cuts: readonly Cut[];
-  readonly journal: Journal;
-  played: number;
-  /** The machine as it stood before the uncut run, but with the cells as they are after `played` operations. */
-  snapshot: SavedState;
-}
-
-/**
- * Makes cuts on one machine. A cut restores a snapshot, gives the cells what the journal says that they held, tears
- * the operation, and powers on. So each costs only its recovery, and is the same whatever cuts were made before it.
- */
+/** Runs an update once, and then makes any of its cuts on the same machine. */
 export class Explorer {
   readonly survey: Survey;
-  private readonly subject: Subject;
-  private readonly machine: Machine;
-  private readonly uncut: Trail;
-  private readonly selection: Selection;
-  private readonly known = new KnownStates<{ failure: Stop | undefined }>();
+  readonly recoveries: Recoveries;
+  private readonly trail: Trail;
+  private readonly cutter: Cutter;
+  private readonly plan: Selection;
+  private readonly ledger: Ledger;
+  private verdicts: CutVerdict[] = [];
+  private made: number = 0;
+  private reported: number = 0;
 
   constructor(
     board: BoardOptions,
     rule: RunOptions,
     private readonly settings: CutSettings,
-    private readonly scenario: Scenario,
+    scenario: Scenario,
   ) {
-    const { seed, sample = Number.POSITIVE_INFINITY, shard } = settings;
-    this.subject = new Subject({ ...board, seed }, rule, scenario);
-    this.machine = this.subject.machine;
-    const unprepared = this.subject.prepare();
-    this.uncut = this.startTrail([]);
-    const { journal } = this.uncut;
-    const failure = unprepared ?? journal.record(() => this.subject.run("update"));
-    const whole = failure ? selectCuts([], 0, { budget: 0, seed }) : this.select(this.uncut, { budget: sample, seed });
-    this.selection = shard ? shardOf(whole, shard.number, shard.count) : whole;
-    this.survey = { failure, operations: journal.operations.length, cuts: this.selection.length };
+    const { seed, tears, sample = Number.POSITIVE_INFINITY, shard, marginal, reuse } = settings;
+    const subject = new Subject({ ...board, seed }, rule, scenario, marginal);
+    const { trail, ...uncut } = runUncut(subject);
+    const { points } = trail.journal;
+    const updated = new Words();
+    for (const { write } of points) if (write) updated.add(write, Use.Written);
+    this.trail = trail;
+    this.recoveries = new Recoveries(subject, updated, reuse);
+    this.cutter = new Cutter({ subject, settings, recoveries: this.recoveries, branches: [] }, trail, 0);
+    this.ledger = new Ledger(trail.journal);
+
+    const list = new CutList(uncut.failure ? [] : points, tears);
+    const whole = uncut.failure ? list.select({ budget: 0, seed }) : this.cutter.select({ budget: sample, seed }, list);
+    const plan = landmarksFirst(shard ? shardOf(whole, shard.number, shard.count) : whole, list);
+    this.plan = plan;
+    this.survey = { ...uncut, total: list.length, cuts: plan.length, landmarks: plan.landmarks };
   }
 
-  /** Makes the uncut run's cuts from `from` up to `to`, each with those in its recovery. Calls must not go back. */
-  explore(from: number, to: number, onCut: (tally: Tally) => void): Tally {
-    const tally = emptyTally();
-    for (let index = from; index < to; index++) {
-      this.visit(this.uncut, this.selection.at(index), tally);
-      onCut(tally);
-    }
-    return tally;
+  /** Makes one of the survey's `cuts`, with those in its recovery. Returns how many of them failed. */
+  make(index: number): number {
+    const choice = this.plan.at(index);
+    const result = this.cutter.make(choice);
+    const failed = result.deeper.reduce((sum, tally) => sum + tally.failed, result.recovery.failure ? 1 : 0);
+    this.ledger.add(choice.cut, result);
+    this.noteVerdict(choice.cut, result, failed);
+    this.made++;
+    return failed;
   }
 
-  private startTrail(cuts: readonly Cut[]): Trail {
-    const { outside } = this.scenario;
-    const journal = new Journal(this.machine.flash, outside && (() => outside.save()));
-    return { cuts, journal, played: 0, snapshot: this.machine.snapshot() };
+  /** What has been found since the last time. */
+  take(): Findings {
+    const { made, verdicts } = this;
+    const recoveries = this.recoveries.count - this.reported;
+    [this.made, this.verdicts, this.reported] = [0, [], this.recoveries.count];
+    return { made, tally: this.ledger.take(), verdicts, recoveries };
   }
 
-  private select({ cuts, journal: { operations } }: Trail, share: Omit<Choice, "cut">): Selection {
-    const { only, tears } = this.settings;
-    if (!only) return selectCuts(operations, tears, share);
-    const cut = only.cuts[cuts.length];
-    if ((cut === END ? 0 : cut.operation) >= operations.length) throw neverCame(only, cuts.length, operations.length);
-    return { length: 1, at: () => ({ cut, budget: 1, seed: 0 }) };
-  }
-
-  private visit(trail: Trail, choice: Choice, tally: Tally): void {
-    const { journal } = trail;
-    const { cut } = choice;
-    const cuts = [...trail.cuts, cut];
-    const position = Math.min(cut.operation, journal.operations.length);
-    const operation = journal.operations[Math.min(position, journal.operations.length - 1)];
-    const { cells } = this.machine.flash;
-    this.wind(trail, position);
-    if (cut.tear > 0) operation.interrupt(cells, tearOf(cut, this.settings.seed));
-
-    const outside = journal.outside[position];
-    const failure =
-      cuts.length < this.settings.depth
-        ? this.cutRecovery(cuts, choice, outside, tally)
-        : this.judgeRecovery(operation.bytes, outside, tally);
-    if (!failure) return;
-    addTally(tally, tallyOfFailure(this.describe(cuts, operation, failure)));
-  }
-
-  /** Leaves the machine at the trail's snapshot, moved on to just before operation `position`. */
-  private wind(trail: Trail, position: number): void {
-    this.machine.restore(trail.snapshot);
-    if (position === trail.played) return;
-    trail.journal.play(trail.played, position);
-    trail.played = position;
-    trail.snapshot = this.machine.snapshot();
-  }
-
-  private judgeRecovery(changedBytes: number, outside: unknown, tally: Tally): Stop | undefined {
-    const state = { cells: this.machine.flash.cells.image(), outside };
-    let outcome = this.known.get(state);
-    if (!outcome) {
-      outcome = { failure: this.recover(outside) };
-      this.known.set(state, outcome, changedBytes);
-    }
-    if (!outcome.failure) tally.cuts++;
-    return outcome.failure;
-  }
-
-  /** A recovery that fails by itself is not cut further. */
-  private cutRecovery(
-    cuts: readonly Cut[],
-    { budget, seed }: Choice,
-    outside: unknown,
-    tally: Tally,
-  ): Stop | undefined {
-    const trail = this.startTrail(cuts);
-    const failure = trail.journal.record(() => this.recover(outside));
-    if (failure) return failure;
-    // In a sample that is too small for all of them, the deeper cuts stand for this one.
-    const counted = !this.settings.only && budget > countCuts(trail.journal.operations.length, this.settings.tears);
-    if (counted) tally.cuts++;
-    const selection = this.select(trail, { budget: counted ? budget - 1 : budget, seed });
-    for (let index = 0; index < selection.length; index++) this.visit(trail, selection.at(index), tally);
-    return undefined;
-  }
-
-  private recover(outside: unknown): Stop | undefined {
-    this.scenario.outside?.restore(outside);
-    this.machine.power.powerCycle();
-    return this.subject.run("recover");
-  }
-
-  private describe(cuts: readonly Cut[], { kind, address, bytes, pc }: Operation, stop: Stop): CutFailure {
-    const last = cuts[cuts.length - 1];
-    return {
-      id: nameOfCuts({ cuts, seed: this.settings.seed }),
-      when: last === END ? "after" : last.tear === 0 ? "before" : "during",
-      operation: { kind, address, bytes, ...this.machine.symbols.place(pc) },
-      stop,
-    };
+  private noteVerdict(cut: Cut, { recovery }: Result, failed: number): void {
+    const { failure, outcomeKey, footprint, seesUpdate } = recovery;
+    const { tears } = this.settings;
+    const position = this.trail.positionOf(cut);
+    const torn = cut.tear > 0 ? this.trail.journal.points[position].write : undefined;
+    addVerdict(this.verdicts, position * (tears + 1) + Math.min(cut.tear, tears), {
+      fate: failure ? Fate.Failed : failed > 0 ? Fate.FailedWhenCutAgain : Fate.Recovered,
+      outcomeKey: failure ? "" : outcomeKey,
+      seesUpdate,
+      keepsTornCells:
+        !failure && torn !== undefined && footprint.words.some(torn, Use.Loaded | Use.Written, Use.Loaded),
+    });
   }
 }

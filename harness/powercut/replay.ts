@@ -1,8 +1,10 @@
 import type { Machine } from "../../machine/machine.ts";
 import type { Stop } from "../../machine/results.ts";
 import type { Run } from "../run.ts";
-import { type CutPath, END, neverCame, parseCuts, tearOf } from "./cut.ts";
-import { perform } from "./journal.ts";
+import { type CutPath, isEnd, neverCame, parseCuts, tearOf } from "./cut.ts";
+import { MARGINAL_BOOTS, Marginal } from "./marginal.ts";
+import { finishWrites, type Memory, memoriesOf, type Write } from "./memories.ts";
+import { atLaterBoot } from "./subject.ts";
 
 /** The seed to build the machine with. `seed` is the one that the user gave besides, if any. */
 export function seedOfCut(id: string, seed?: number): number {
@@ -12,52 +14,63 @@ export function seedOfCut(id: string, seed?: number): number {
 /** Makes a campaign's cut in a live run, which then goes on with its limits and conditions afresh. */
 export class Replay {
   private readonly path: CutPath;
+  private readonly memories: readonly Memory[];
+  private readonly marginal: Marginal;
   /** Cuts made so far. */
   private level: number = 0;
-  /** Begun since the last of them. */
+  /** Since the last of them. */
   private operations: number = 0;
+  private boots: number = 0;
 
   constructor(
     private readonly machine: Machine,
     private readonly run: Run,
     id: string,
+    marginal: boolean = false,
   ) {
     this.path = parseCuts(id, machine.settings.seed);
-    machine.flash.listen({
-      started: () => {
-        const cut = this.path.cuts[this.level];
-        if (this.operations++ !== cut?.operation) return;
-        machine.power.requestPowerCycle(() =>
-          this.cut(() => machine.flash.cutPower(tearOf(cut, this.path.seed) ?? "before")),
-        );
-      },
-    });
+    this.memories = memoriesOf(machine);
+    this.marginal = new Marginal(machine, this.memories, marginal);
+    for (const memory of this.memories) memory.listen({ started: (write) => this.started(write) });
   }
 
   /** As `Run.advance`. */
   advance(seconds?: number): Stop | undefined {
+    const { path, level, boots } = this;
     const stop = this.run.advance(seconds);
-    if (stop?.exitCode !== 0 || this.level === this.path.cuts.length) return stop;
-    if (this.path.cuts[this.level] !== END) throw neverCame(this.path, this.level, this.operations);
-    this.machine.power.powerCycle(() => this.cut(() => this.finishOperation()));
+    if (!stop || level !== this.level) return stop;
+    if (stop.exitCode !== 0) return boots > 1 ? atLaterBoot(stop, boots) : stop;
+    if (this.marginal.enabled && level > 0 && boots < MARGINAL_BOOTS)
+      this.machine.power.powerCycle(() => this.restart());
+    else if (level === path.cuts.length) return stop;
+    else if (isEnd(path.cuts[level])) this.machine.power.powerCycle(() => this.cut());
+    else throw neverCame(path, level, this.operations);
     return undefined;
   }
 
-  private cut(leaveCells: () => void): void {
-    leaveCells();
+  private started(write: Write): void {
+    const cut = this.path.cuts[this.level];
+    if (this.operations++ !== cut?.operation) return;
+    const tear = tearOf(cut, this.path.seed);
+    this.machine.power.requestPowerCycle(() => {
+      write.memory.cancel();
+      this.cut();
+      if (tear) this.marginal.tear(write, tear);
+    });
+  }
+
+  private cut(): void {
     this.level++;
-    this.operations = 0;
+    this.operations = this.boots = 0;
+    this.restart();
+  }
+
+  private restart(): void {
+    this.boots++;
+    finishWrites(this.memories, (write) => this.marginal.perform(write));
     const remove = this.machine.power.onReset(() => {
       remove();
       this.run.restart();
     });
-  }
-
-  /** A run can pass while its last operation is still under way. */
-  private finishOperation(): void {
-    const { flash } = this.machine;
-    const { operation } = flash;
-    flash.cutPower("before");
-    if (operation) perform(operation, flash.cells);
   }
 }

@@ -1,6 +1,6 @@
 // What a campaign gives back. It is plain data, the same as the JSON report, and does not depend on the threads used.
 
-import type { Stop } from "../../machine/results.ts";
+import type { Diagnostic, Stop, StopReason } from "../../machine/results.ts";
 import type { OperationKind } from "../../memory/tear.ts";
 import type { Place } from "../../symbols/place.ts";
 
@@ -9,6 +9,8 @@ export interface CutOperation extends Place {
   kind: OperationKind;
   address: number;
   bytes: number;
+  /** The memory on the board that `address` is in. Absent for internal flash. */
+  device?: string;
 }
 
 export interface CutFailure {
@@ -29,11 +31,36 @@ export interface FailureCause {
   first: CutFailure;
 }
 
+/** Recoveries that passed, and ended the same way. */
+export interface Outcome {
+  count: number;
+  /** Of the last run; `script` if there was none, and `other` for the rarest outcomes together. */
+  reason: StopReason | "script" | "other";
+  function?: string;
+  /** The last line that the script returned, or else that the firmware printed. */
+  text?: string;
+}
+
+/** Operations in a row whose cuts went the same way. Times are from the start of the uncut run. */
+export interface Stretch {
+  kind: OperationKind;
+  device?: string;
+  address: number;
+  bytes: number;
+  operations: number;
+  startSeconds: number;
+  endSeconds: number;
+  /** The worst of each operation's cuts. */
+  result: "recovered" | "failed" | "failed-when-cut-again" | "not-cut";
+  /** An index into `outcomes`. */
+  outcome?: number;
+}
+
 export interface PowercutReport {
   schema: 1;
   /** Rises whenever a release changes cycle counts. */
   model: number;
-  /** The uncut run passed, the campaign came to its end, and every cut recovered. */
+  /** The uncut run passed, the campaign came to its end, every cut recovered, and a strict one drew no warning. */
   passed: boolean;
   /** A signal ended the campaign. The figures are those of the cuts made until then. */
   interrupted: boolean;
@@ -42,14 +69,28 @@ export interface PowercutReport {
   seed: number;
   tears: number;
   depth: number;
+  marginal?: true;
   sample?: number;
   shard?: string;
   /** In the uncut run. */
   operations: number;
+  /** The cuts of the whole campaign at depth 1, and how many of those were made. */
+  total: number;
+  firstCuts: number;
+  /** At every depth. */
   cuts: number;
   failed: number;
+  /** How long the uncut run took, and for how much of that one power failure is fatal. */
+  seconds: number;
+  dangerSeconds: number;
+  /** The commonest first. */
+  outcomes: Outcome[];
+  /** Of the uncut run and the recoveries, as if each cut had run its own. */
+  diagnostics: Diagnostic[];
   /** In the order of their first failures. */
   causes: FailureCause[];
+  /** In the order of time: at most 1,000. */
+  stretches: Stretch[];
   /** In the order of the cuts: the first 100,000. */
   failures: CutFailure[];
 }

@@ -1,6 +1,7 @@
 import { Random } from "../../base/random.ts";
-import type { FlashOperation } from "../../flash/operations.ts";
+import { lastAtOrBelow } from "../../base/search.ts";
 import { type Cut, END } from "./cut.ts";
+import type { Point } from "./journal.ts";
 
 export interface Choice {
   readonly cut: Cut;
@@ -16,31 +17,70 @@ export interface Selection {
   at(index: number): Choice;
 }
 
-/** One before each operation, `tears` inside it, and one after the last. */
-export function countCuts(operations: number, tears: number): number {
-  return operations === 0 ? 0 : operations * (tears + 1) + 1;
+/** All the cuts of a run: one before each point, `tears` inside each write, and one after the last. */
+export class CutList {
+  readonly length: number;
+  /** The number of each point's first cut, and then that of the last cut. */
+  private readonly starts: Float64Array;
+  private isRegular: boolean = true;
+
+  constructor(
+    private readonly points: readonly Point[],
+    private readonly tears: number,
+  ) {
+    this.starts = new Float64Array(points.length + 1);
+    for (let index = 0; index < points.length; index++) {
+      this.isRegular &&= points[index].write !== undefined;
+      this.starts[index + 1] = this.starts[index] + 1 + (points[index].write ? tears : 0);
+    }
+    this.length = points.length === 0 ? 0 : this.starts[points.length] + 1;
+  }
+
+  at(number: number): Cut {
+    if (number === this.length - 1) return END;
+    const operation = this.isRegular ? Math.floor(number / (this.tears + 1)) : lastAtOrBelow(this.starts, number);
+    return { operation, tear: number - this.starts[operation] };
+  }
+
+  /** Whether a cut is at an erase, a lone program or either end of a run of programs. That is where the bugs are. */
+  isLandmark({ operation }: Cut): boolean {
+    const { points } = this;
+    return !(
+      continues(points[operation - 1], points[operation]) && continues(points[operation], points[operation + 1])
+    );
+  }
+
+  select({ budget, seed }: Omit<Choice, "cut">): Selection {
+    const sample = budget < this.length ? this.drawSample(budget, new Random(seed)) : undefined;
+    const length = sample?.length ?? this.length;
+    const salt = new Random(~seed).word();
+    return {
+      length,
+      at: (index) => {
+        const number = sample?.[index] ?? index;
+        return {
+          cut: this.at(number),
+          budget: Math.floor((budget + index) / length),
+          seed: salt ^ new Random(number).word(),
+        };
+      },
+    };
+  }
+
+  /** A long copy would crowd out the landmarks, so they get half of the sample. */
+  private drawSample(size: number, random: Random): Float64Array {
+    const landmarks = [this.length - 1];
+    for (let number = 0; number < this.length - 1; number++)
+      if (this.isLandmark(this.at(number))) landmarks.push(number);
+    const chosen = new Set<number>();
+    while (chosen.size < Math.min(landmarks.length, size / 2)) chosen.add(landmarks[random.below(landmarks.length)]);
+    while (chosen.size < size) chosen.add(random.below(this.length));
+    return Float64Array.from(chosen).sort();
+  }
 }
 
-export function selectCuts(
-  operations: readonly FlashOperation[],
-  tears: number,
-  { budget, seed }: Omit<Choice, "cut">,
-): Selection {
-  const total = countCuts(operations.length, tears);
-  const sample = budget < total ? drawSample(operations, tears, budget, new Random(seed)) : undefined;
-  const length = sample?.length ?? total;
-  const salt = new Random(~seed).word();
-  return {
-    length,
-    at: (index) => {
-      const number = sample?.[index] ?? index;
-      return {
-        cut: number === total - 1 ? END : { operation: Math.floor(number / (tears + 1)), tear: number % (tears + 1) },
-        budget: Math.floor((budget + index) / length),
-        seed: salt ^ new Random(number).word(),
-      };
-    },
-  };
+export function onlyCut(cut: Cut): Selection {
+  return { length: 1, at: () => ({ cut, budget: 1, seed: 0 }) };
 }
 
 /** Every `count`th cut, so that costly stretches are spread over all the shards. `number` is from 1. */
@@ -51,21 +91,18 @@ export function shardOf(selection: Selection, number: number, count: number): Se
   };
 }
 
-/** A long copy would crowd out the erases and marks around it, where the bugs are, so they get half of the sample. */
-function drawSample(operations: readonly FlashOperation[], tears: number, size: number, random: Random): Float64Array {
-  const total = countCuts(operations.length, tears);
-  const landmarks = [total - 1];
-  for (let index = 0; index < operations.length; index++) {
-    if (continues(operations[index - 1], operations[index]) && continues(operations[index], operations[index + 1]))
-      continue;
-    for (let tear = 0; tear <= tears; tear++) landmarks.push(index * (tears + 1) + tear);
-  }
-  const chosen = new Set<number>();
-  while (chosen.size < Math.min(landmarks.length, size / 2)) chosen.add(landmarks[random.below(landmarks.length)]);
-  while (chosen.size < size) chosen.add(random.below(total));
-  return Float64Array.from(chosen).sort();
+/** The same cuts with the landmarks before the rest, so that a bug shows early. */
+export function landmarksFirst(selection: Selection, list: CutList): Selection & { readonly landmarks: number } {
+  const { length } = selection;
+  const order = new Uint32Array(length);
+  let [landmarks, others] = [0, length];
+  for (let index = 0; index < length; index++)
+    order[list.isLandmark(selection.at(index).cut) ? landmarks++ : --others] = index;
+  order.subarray(landmarks).reverse();
+  return { length, landmarks, at: (index) => selection.at(order[index]) };
 }
 
-function continues(first: FlashOperation | undefined, second: FlashOperation | undefined): boolean {
-  return first?.kind === "program" && second?.kind === "program" && first.address + first.bytes === second.address;
+export function continues(first: Point | undefined, second: Point | undefined): boolean {
+  if (first?.operation.kind !== "program" || second?.operation.kind !== "program") return false;
+  return first.device === second.device && first.operation.address + first.operation.bytes === second.operation.address;
 }

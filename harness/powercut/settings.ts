@@ -1,6 +1,6 @@
 import { InputError } from "../../base/input-error.ts";
 import { parseCountBetween } from "../../base/quantity.ts";
-import { DEFAULT_SEED } from "../../machine/options.ts";
+import { DEFAULT_SEED, oneOf } from "../../machine/options.ts";
 import { type CutPath, parseCuts } from "./cut.ts";
 
 export const MAX_TEARS = 100;
@@ -21,9 +21,25 @@ export interface CutOptions {
   shard?: string;
   /** Makes only the cut with this ID. */
   cut?: string;
+  /** Torn cells read differently from one power-on to the next, and each recovery is tried at three. */
+  marginal?: boolean;
+  /** False runs every recovery, though one would do for many cuts. The report is the same. */
+  reuse?: boolean;
 }
 
+export const CUT_OPTIONS: readonly (keyof CutOptions)[] = [
+  "tears",
+  "depth",
+  "sample",
+  "shard",
+  "cut",
+  "marginal",
+  "reuse",
+];
+
 export interface CutSettings {
+  readonly marginal: boolean;
+  readonly reuse: boolean;
   readonly tears: number;
   readonly depth: number;
   readonly seed: number;
@@ -32,7 +48,8 @@ export interface CutSettings {
   readonly only: CutPath | undefined;
 }
 
-export function resolveCutOptions({ tears = 2, depth = 1, seed, sample, shard, cut }: CutOptions): CutSettings {
+export function resolveCutOptions(options: CutOptions): CutSettings {
+  const { tears = 2, depth = 1, seed, sample, shard, cut, marginal = false, reuse = true } = options;
   const only = cut === undefined ? undefined : parseCuts(cut, seed);
   if (only && (sample !== undefined || shard !== undefined)) {
     throw new InputError("a single cut cannot be sampled or sharded");
@@ -44,6 +61,8 @@ export function resolveCutOptions({ tears = 2, depth = 1, seed, sample, shard, c
     sample: sample === undefined ? undefined : parseCountBetween(1, MAX_SAMPLE, sample, "sample"),
     shard: shard === undefined ? undefined : parseShard(shard),
     only,
+    marginal: oneOf("marginal", marginal, [true, false]),
+    reuse: oneOf("reuse", reuse, [true, false]),
   };
 }
 

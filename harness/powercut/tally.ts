@@ -1,53 +1,116 @@
+// The results of some cuts. They are plain data, and add up to the same in whatever order they are added.
 import { sectorAt } from "../../flash/geometry.ts";
-import type { Stop } from "../../machine/results.ts";
-import type { CutFailure, FailureCause } from "./results.ts";
+import type { Diagnostic, Stop } from "../../machine/results.ts";
+import { type Cut, compareCuts } from "./cut.ts";
+import type { CutFailure, FailureCause, Outcome } from "./results.ts";
 
-const MAX_LISTED_FAILURES = 100_000;
+export const MAX_LISTED_FAILURES = 100_000;
 
-/** The results of some cuts in a row. It is plain data, so a worker can send it. */
+/** The cuts that lead to it from the run that the tally is of. */
+export interface Failure extends Omit<CutFailure, "id"> {
+  readonly cuts: readonly Cut[];
+}
+
+export interface Cause extends Omit<FailureCause, "first"> {
+  first: Failure;
+}
+
 export interface Tally {
   cuts: number;
   failed: number;
-  readonly failures: CutFailure[];
-  readonly causes: Map<string, FailureCause>;
+  /** In no order. At least the first `MAX_LISTED_FAILURES` are among them. */
+  failures: Failure[];
+  readonly causes: Map<string, Cause>;
+  readonly outcomes: Map<string, Outcome>;
+  /** Each with the words that it had after the earliest cut that drew it. */
+  readonly diagnostics: Map<string, { readonly diagnostic: Diagnostic; readonly cuts: readonly Cut[] }>;
 }
 
 export function emptyTally(): Tally {
-  return { cuts: 0, failed: 0, failures: [], causes: new Map() };
+  return { cuts: 0, failed: 0, failures: [], causes: new Map(), outcomes: new Map(), diagnostics: new Map() };
 }
 
-export function tallyOfFailure(first: CutFailure): Tally {
+export function keyOfOutcome({ reason, function: endedIn, text }: Omit<Outcome, "count">): string {
+  return JSON.stringify([reason, endedIn, text]);
+}
+
+/** Without an outcome, it counts no cut. */
+export function tallyOfRecovery(
+  outcome: Omit<Outcome, "count"> | undefined,
+  diagnostics: readonly Diagnostic[],
+): Tally {
+  const tally = emptyTally();
+  if (outcome) {
+    tally.cuts = 1;
+    tally.outcomes.set(keyOfOutcome(outcome), { count: 1, ...outcome });
+  }
+  for (const diagnostic of diagnostics) addDiagnostic(tally, diagnostic, [], 1);
+  return tally;
+}
+
+/** Counts one failure, and leaves listing it to the caller. */
+export function addFailure(tally: Tally, first: Failure): void {
   const { operation, stop } = first;
   // One driver function does all the writing, and the sector tells its callers apart.
-  const sector = sectorAt(operation.address)?.index;
+  const sector = operation.device ?? sectorAt(operation.address)?.index;
   // Inlining and unrolling give one line many addresses.
   const site = operation.line === undefined ? operation.pc : `${operation.file}:${operation.line}`;
-  const key = [first.id.split(",").length, operation.kind, site, sector, stop.reason, stop.exitCode, symptom(stop)];
-  const cause = { count: 1, lowestAddress: operation.address, highestAddress: operation.address, first };
-  return { cuts: 1, failed: 1, failures: [first], causes: new Map([[key.join(), cause]]) };
+  const key = [operation.kind, site, sector, stop.reason, stop.exitCode, symptom(stop)].join();
+  tally.cuts++;
+  tally.failed++;
+  addCause(tally, key, { count: 1, lowestAddress: operation.address, highestAddress: operation.address, first });
+}
+
+/** Adds `times` what `other` counts. With `after`, its cuts came in the recovery from that one, the earliest of the times. */
+export function addCounts(tally: Tally, other: Tally, times: number = 1, after?: Cut): void {
+  const prefix = after ? [after] : [];
+  tally.cuts += other.cuts * times;
+  tally.failed += other.failed * times;
+  for (const [key, { first, count, ...range }] of other.causes) {
+    const cause = { ...range, count: count * times, first: { ...first, cuts: [...prefix, ...first.cuts] } };
+    addCause(tally, after ? `>${key}` : key, cause);
+  }
+  for (const [key, outcome] of other.outcomes) {
+    tally.outcomes.set(key, { ...outcome, count: (tally.outcomes.get(key)?.count ?? 0) + outcome.count * times });
+  }
+  for (const { diagnostic, cuts } of other.diagnostics.values())
+    addDiagnostic(tally, diagnostic, [...prefix, ...cuts], times);
+}
+
+export function addTally(tally: Tally, other: Tally): void {
+  addCounts(tally, other);
+  for (const failure of other.failures) tally.failures.push(failure);
+  if (tally.failures.length > 2 * MAX_LISTED_FAILURES) tally.failures = firstFailures(tally);
+}
+
+export function firstFailures({ failures }: Tally): Failure[] {
+  return failures.sort((a, b) => compareCuts(a.cuts, b.cuts)).slice(0, MAX_LISTED_FAILURES);
+}
+
+function addCause({ causes }: Tally, key: string, cause: Cause): void {
+  const known = causes.get(key);
+  if (!known) causes.set(key, cause);
+  else {
+    known.count += cause.count;
+    known.lowestAddress = Math.min(known.lowestAddress, cause.lowestAddress);
+    known.highestAddress = Math.max(known.highestAddress, cause.highestAddress);
+    if (compareCuts(cause.first.cuts, known.first.cuts) < 0) known.first = cause.first;
+  }
+}
+
+function addDiagnostic({ diagnostics }: Tally, added: Diagnostic, cuts: readonly Cut[], times: number): void {
+  // A script's weakness is one thing, wherever its recoveries end.
+  const where = added.code === "weak-verdict" ? added.message.slice(0, 32) : added.pc;
+  const key = `${added.code} ${added.severity} ${where}`;
+  const known = diagnostics.get(key);
+  const first = known && compareCuts(known.cuts, cuts) <= 0 ? known : { diagnostic: added, cuts };
+  const count = (known?.diagnostic.count ?? 0) + added.count * times;
+  diagnostics.set(key, { diagnostic: { ...first.diagnostic, count }, cuts: first.cuts });
 }
 
 function symptom({ reason, message, function: endedIn }: Stop): string | undefined {
   // The condition, or what a script threw, without the numbers that differ from cut to cut.
-  if (reason === "fail-on") return message.split("\n")[0].replace(/\d[\dA-Fa-fx]*/g, "");
+  if (reason === "fail-on") return message.split("\n", 1)[0].replace(/\d[\dA-Fa-fx]*/g, "");
   // Where damaged code crashes, or where a loop stands when time is up, is chance.
   return reason === "fault" || reason === "lockup" || reason === "limit" ? undefined : endedIn;
-}
-
-/** Adds cuts that come after those in `tally`. */
-export function addTally(tally: Tally, later: Tally): void {
-  tally.cuts += later.cuts;
-  tally.failed += later.failed;
-  for (const failure of later.failures.slice(0, MAX_LISTED_FAILURES - tally.failures.length)) {
-    tally.failures.push(failure);
-  }
-  for (const [key, cause] of later.causes) {
-    const known = tally.causes.get(key) ?? { ...cause, count: 0 };
-    tally.causes.set(key, {
-      count: known.count + cause.count,
-      lowestAddress: Math.min(known.lowestAddress, cause.lowestAddress),
-      highestAddress: Math.max(known.highestAddress, cause.highestAddress),
-      first: known.first,
-    });
-  }
 }

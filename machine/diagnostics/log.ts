@@ -68,6 +68,10 @@ export class DiagnosticLog implements Diagnostics {
     this.replace(this.entries.filter((entry) => !isMeant(entry)));
   }
 
+  clear(): void {
+    this.replace([]);
+  }
+
   describe(pc: number): string {
     return this.symbols.describe(pc);
   }

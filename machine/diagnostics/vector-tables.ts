@@ -7,6 +7,9 @@ import { LARGEST_PART } from "../parts.ts";
 /** VTOR's alignment for 97 vectors. */
 export const TABLE_ALIGNMENT = 0x200;
 
+/** The stack pointer, reset, NMI and HardFault. */
+const TELLING_BYTES = 16;
+
 const enum Vector {
   Reset = 4,
   NMI = 8,
@@ -26,8 +29,17 @@ export class VectorTables {
     this.likely = new Set([...starts, ...chip.flash.sectors.map(({ address }) => address)]);
   }
 
-  /** The addresses of all tables, ascending. */
+  /** The addresses of all tables, ascending. A campaign takes `programs` as read, in place of all that this looks at. */
   scan(): number[] {
+    return this.chip.flash.cells.unmarked(() => this.search());
+  }
+
+  /** Each table's address, and its reset handler. */
+  programs(): number[] {
+    return this.chip.flash.cells.unmarked(() => this.search().flatMap((at) => [at, this.resetHandler(at) ?? 0]));
+  }
+
+  private search(): number[] {
     const { main, art } = this.chip.flash;
     const candidates = new Set(this.likely);
     for (let offset = 0; offset < main.bytes; offset += TABLE_ALIGNMENT) {
@@ -54,4 +66,9 @@ export class VectorTables {
 /** Whether a vector table could start with this word, on any part. */
 export function isStackTop(word: number): boolean {
   return word > RAM_BASE && word <= RAM_BASE + LARGEST_PART.sramBytes;
+}
+
+/** Whether a write at this address can make or unmake a table. */
+export function isTableHead(address: number): boolean {
+  return address % TABLE_ALIGNMENT < TELLING_BYTES;
 }

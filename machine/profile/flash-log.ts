@@ -52,6 +52,10 @@ export class FlashLog {
     };
   }
 
+  clearTimeline(): void {
+    this.entries = [];
+  }
+
   private count(operation: FlashOperation): void {
     const isProgram = operation.kind === "program";
     if (isProgram) this.totals.programs++;

@@ -135,6 +135,16 @@ export class Rcc {
     this.update();
   }
 
+  get backupControl(): number {
+    return this.registers.BDCR.value;
+  }
+
+  /** As a battery has kept it, with the LSE running if it was. */
+  set backupControl(value: number) {
+    this.registers.BDCR.value = value;
+    this.update();
+  }
+
   resetBackupDomain(): void {
     this.registers.BDCR.value = 0;
     this.host.resetBackupDomain();

@@ -60,7 +60,9 @@ export interface RtcWiring {
 /** The real-time clock and its backup registers (RM0033 chapter 22). */
 export class Rtc implements Peripheral {
   readonly device: RegisterBank;
+  onBackupAccess: (index: number, written: boolean) => void = () => {};
   private readonly registers: Readonly<Record<string, Register>>;
+  private readonly all: readonly Register[];
   private readonly clock: Clock;
   private readonly second: FreezableTimer;
   private readonly wakeUp: FreezableTimer;
@@ -78,6 +80,7 @@ export class Rtc implements Peripheral {
     const { clock, state } = context;
     this.device = new ApbRegisters("RTC", state, this.specs());
     this.registers = this.device.registers;
+    this.all = Object.values(this.registers);
     this.clock = clock;
     this.second = new FreezableTimer(
       context,
@@ -105,6 +108,24 @@ export class Rtc implements Peripheral {
     this.device.reset();
     this.status.keys = 0;
     this.reset();
+  }
+
+  /** What a battery keeps: every register, less the flags that a reset clears. */
+  get kept(): number[] {
+    return this.all.map(({ name, value }) => (name === "ISR" ? value & ISR.Events : value));
+  }
+
+  set kept(values: readonly number[]) {
+    for (const [index, register] of this.all.entries()) register.value = values[index];
+    this.update();
+  }
+
+  /** A bit for each that is not zero. */
+  get backupRegistersInUse(): number {
+    const first = this.all.length - BACKUP_REGISTERS;
+    let mask = 0;
+    for (let index = 0; index < BACKUP_REGISTERS; index++) if (this.all[first + index].value !== 0) mask |= 1 << index;
+    return mask;
   }
 
   clockChanged(): void {
@@ -171,8 +192,10 @@ export class Rtc implements Peripheral {
       TSDR: { offset: 0x34, writable: 0 },
       TAFCR: { offset: 0x40, writable: 0x00070007, accepts },
     };
-    for (let index = 0; index < BACKUP_REGISTERS; index++)
-      specs[`BKP${index}R`] = { offset: 0x50 + 4 * index, accepts };
+    for (let index = 0; index < BACKUP_REGISTERS; index++) {
+      const [afterRead, afterWrite] = [false, true].map((written) => () => this.onBackupAccess(index, written));
+      specs[`BKP${index}R`] = { offset: 0x50 + 4 * index, accepts, afterRead, afterWrite, steady: true };
+    }
     return specs;
   }
 

@@ -31,6 +31,8 @@ export interface Surroundings {
   /** Zero if no crystal is fitted. */
   readonly hse: number;
   readonly lsi: number;
+  /** A battery is on VBAT. */
+  readonly vbat?: boolean;
   readonly supply: { readonly vdd: number };
 }
 

@@ -1,36 +1,90 @@
-import { count, percent } from "../../base/format.ts";
-import type { CutFailure, FailureCause, PowercutReport } from "../../harness/powercut/results.ts";
-import { campaignScope, campaignVerdict, causeTitle, describeCut, explainFailure } from "../powercut.ts";
+import { count, duration, percent } from "../../base/format.ts";
+import type { CutFailure, FailureCause, Outcome, PowercutReport } from "../../harness/powercut/results.ts";
+import {
+  campaignScope,
+  campaignVerdict,
+  causeTitle,
+  dangerSentence,
+  describeCut,
+  describeOutcome,
+  explainFailure,
+  milliseconds,
+  verdictWord,
+} from "../powercut.ts";
+import { diagnosticsText } from "../summary.ts";
 import type { Column } from "../table.ts";
+import { dangerMap } from "./danger-map.ts";
 import { type Html, html, htmlTable, page, section, tiles, verdict } from "./markup.ts";
 
-const SHOWN_FAILURES = 500;
+const SHOWN_ROWS = 200;
+const MAP_EXPLANATION =
+  "Each stretch has the colour of what happens if the power fails there. Blocks are erases, and lines are programs.";
 
-const FAILURE_COLUMNS: readonly Column<CutFailure>[] = [
-  { title: "Cut", cell: ({ id }) => id },
-  { title: "When", cell: describeCut },
-  { title: "Stop", cell: ({ stop }) => stop.reason },
-  { title: "What happened", cell: ({ stop }) => stop.message.split("\n", 2).join(" ") },
+/** Failures in a row that are the same but for their numbers. */
+type Fold = [first: CutFailure, last: CutFailure, failures: number];
+
+const FAILURE_COLUMNS: readonly Column<Fold>[] = [
+  { title: "Cuts", cell: ([first, last]) => (first === last ? first.id : `${first.id} to ${last.id}`) },
+  { title: "Failed", numeric: true, cell: ([, , failures]) => count(failures) },
+  { title: "The first came", cell: ([first]) => describeCut(first) },
+  { title: "Stop", cell: ([{ stop }]) => stop.reason },
+  { title: "What happened", cell: ([{ stop }]) => stop.message.split("\n", 2).join(" ") },
 ];
 
 export function powercutHtml(report: PowercutReport, title: string, replay: string): string {
-  const { passed, uncutFailure, operations, cuts, failed, causes } = report;
-  const shown = report.failures.slice(0, SHOWN_FAILURES);
-  const extent = failed > shown.length ? `The first ${count(shown.length)} of ${count(failed)}.` : "";
+  const { uncutFailure, operations, firstCuts, total, cuts, failed, causes, outcomes, diagnostics, dangerSeconds } =
+    report;
+  const folds = fold(report.failures);
+  const shown = folds.slice(0, SHOWN_ROWS);
+  const listed = shown.reduce((sum, [, , failures]) => sum + failures, 0);
+  const sentences = [campaignVerdict(report), uncutFailure?.message, dangerSeconds > 0 && dangerSentence(report)];
+  const outcomeColumns: Column<Outcome>[] = [
+    { title: "Cuts", numeric: true, cell: (row) => count(row.count), bar: (row) => row.count / cuts },
+    { title: "Ended", cell: describeOutcome },
+  ];
   return page({ command: "powercut", title, subtitle: campaignScope(report) }, [
-    verdict(passed, [campaignVerdict(report), uncutFailure?.message].filter(Boolean).join("\n")),
+    verdict(verdictWord(report) === "PASSED", sentences.filter(Boolean).join("\n")),
+    firstCuts > 0 && section("The update", MAP_EXPLANATION, dangerMap(report)),
     tiles([
-      { label: "Flash operations", value: count(operations), detail: "in the uncut run" },
-      { label: "Cuts", value: count(cuts) },
+      { label: "Flash operations", value: count(operations), detail: `in ${duration(report.seconds)}` },
+      {
+        label: "Cuts",
+        value: count(cuts),
+        detail: firstCuts < total ? `${count(firstCuts)} of ${count(total)} first cuts` : "",
+      },
       { label: "Recovered", value: count(cuts - failed), detail: percent(cuts - failed, cuts) },
       { label: "Failed", value: count(failed), detail: percent(failed, cuts) },
+      {
+        label: "Can be bricked for",
+        value: milliseconds(dangerSeconds),
+        detail: percent(dangerSeconds, report.seconds),
+      },
     ]),
     causes.map((cause) => causeSection(cause, replay)),
-    failed > 0 && section("Failures", extent, htmlTable(FAILURE_COLUMNS, shown)),
+    diagnostics.length > 0 && section("Diagnostics", "", html`<pre>${diagnosticsText(diagnostics)}</pre>`),
+    outcomes.length > 0 && section("Recoveries that passed", "", htmlTable(outcomeColumns, outcomes)),
+    failed > 0 &&
+      section(
+        "Failures",
+        failed > listed ? `The first ${count(listed)} of ${count(failed)}.` : "",
+        htmlTable(FAILURE_COLUMNS, shown),
+      ),
   ]);
 }
 
 function causeSection(cause: FailureCause, replay: string): Html {
   const explanation = cause.count > 1 ? "The first of them:" : "";
   return section(causeTitle(cause), explanation, html`<pre>${explainFailure(cause.first, replay).join("\n")}</pre>`);
+}
+
+function fold(failures: readonly CutFailure[]): Fold[] {
+  const likeness = ({ operation, stop }: CutFailure): string =>
+    `${operation.kind} ${operation.pc} ${stop.reason} ${stop.message.split("\n", 1)[0].replace(/\d[\dA-Fa-fx]*/g, "")}`;
+  const folds: Fold[] = [];
+  for (const failure of failures) {
+    const last = folds.at(-1);
+    if (last && likeness(last[0]) === likeness(failure)) [last[1], last[2]] = [failure, last[2] + 1];
+    else folds.push([failure, failure, 1]);
+  }
+  return folds;
 }

@@ -8,7 +8,16 @@ const text = (bytes) => Buffer.from(bytes).toString();
 const FRAME_SECONDS = (10 * 139) / 16e6;
 
 it("exports only what is meant to last", () => {
-  expect(Object.keys(library).sort()).toEqual(["Board", "BoardError", "InputError", "powercut", "readImage", "sweep"]);
+  expect(Object.keys(library).sort()).toEqual([
+    "Board",
+    "BoardError",
+    "InputError",
+    "powercut",
+    "powercutInParallel",
+    "readImage",
+    "sweep",
+    "sweepInParallel",
+  ]);
 });
 
 it("refuses arguments that would otherwise be taken for something else", () => {

@@ -147,7 +147,8 @@ function readFlash(frame: Frame, i: TimedInstruction, width: number, count: numb
       ? readBeyondBuffer(frame.space, Local.Result, [Local.Scratch1, Local.Scratch2, Local.Scratch3], literal)
       : set(Local.Result, w.call(Import.ReadData, get(Local.Result)));
     const served = frame.report(get(Local.Result), frame.slot.shift + READ_BITS * n);
-    return [set(Local.Result, line), lookUpData(frame.space, Local.Result, beyondBuffer), served];
+    const mark = w.store(frame.space.code.loadMarks.byteOffset + n, int(1), w.shr(get(Local.B), int(2)), 1);
+    return [mark, set(Local.Result, line), lookUpData(frame.space, Local.Result, beyondBuffer), served];
   });
   return literal ? reads : w.when(w.ge(get(Local.B), int(0)), reads, reportRam(frame, width, count));
 }

@@ -1,0 +1,67 @@
+import type { Heap } from "../memory/heap.ts";
+import { CELL_BYTES } from "./layout.ts";
+
+const WORDS = CELL_BYTES / 4;
+
+const enum Mark {
+  /** By the core or DMA. Generated code stores this value too. */
+  Loaded = 1,
+  /** In any other way that could change what happens. */
+  Seen,
+}
+
+/** Which words of flash have been read, so that a campaign knows what a recovery depends on. Offsets are into the cells. */
+export class ReadMarks {
+  /** A `Mark` for each word. */
+  readonly reads: Uint8Array;
+  /** While false, looking marks nothing. */
+  enabled: boolean = true;
+  /** A decoded instruction runs with no further read, so these marks stay until its word changes. */
+  private readonly fetches: Uint8Array = new Uint8Array(WORDS);
+
+  constructor(heap: Heap) {
+    this.reads = heap.bytes(WORDS);
+  }
+
+  /** The access is aligned. */
+  load(offset: number): void {
+    this.reads[offset >> 2] = Mark.Loaded;
+  }
+
+  fetch(offset: number): void {
+    this.fetches[offset >> 2] = 1;
+  }
+
+  see(offset: number, length: number): void {
+    if (!this.enabled) return;
+    for (let word = offset >> 2; word << 2 < offset + length; word++) this.reads[word] ||= Mark.Seen;
+  }
+
+  /** No instruction is kept from these cells any more. One that was may have run. */
+  changed(offset: number, length: number): void {
+    const { fetches, reads } = this;
+    for (let word = (offset + 3) >> 2; word < (offset + length) >> 2; word++) {
+      if (fetches[word] === 0) continue;
+      fetches[word] = 0;
+      reads[word] ||= Mark.Seen;
+    }
+  }
+
+  clear(): void {
+    this.reads.fill(0);
+  }
+
+  /** Visits the marked words of a range that starts on a multiple of 16. */
+  take(offset: number, length: number, visit: (word: number, loaded: boolean) => void): void {
+    const { reads, fetches } = this;
+    const [fourReads, fourFetches] = [reads, fetches].map(
+      ({ buffer, byteOffset }) => new Int32Array(buffer, byteOffset, WORDS / 4),
+    );
+    for (let four = offset >> 4; four << 4 < offset + length; four++) {
+      if ((fourReads[four] | fourFetches[four]) === 0) continue;
+      for (let word = 4 * four; word < 4 * four + 4; word++) {
+        if (reads[word] | fetches[word]) visit(word, reads[word] === Mark.Loaded);
+      }
+    }
+  }
+}

@@ -1,0 +1,84 @@
+import { CELL_BYTES } from "../../../flash/layout.ts";
+import type { FlashOutcome } from "../../../flash/sequencer.ts";
+import type { Span, Write } from "../memories.ts";
+import type { Subject } from "../subject.ts";
+import { PAGE_WORDS, pageKey, Use, Words } from "./words.ts";
+
+/** Finds the words that one recovery reads before it has overwritten them. */
+export class ReadLog {
+  private words: Words = new Words();
+  private readonly allFlash: Span;
+  private readonly removers: (() => void)[];
+
+  constructor(private readonly subject: Subject) {
+    const { machine, memories, rewound } = subject;
+    this.allFlash = { memory: memories[0], offset: 0, bytes: CELL_BYTES };
+    machine.flash.cells.marks.clear();
+    this.removers = [
+      ...memories.flatMap((memory) =>
+        memory.listen({
+          started: (write) => this.started(write),
+          ended: (write, outcome) => this.ended(write, outcome),
+          // Only a checkpoint needs this, so that it keeps what the script put there.
+          loaded: (span) => this.words.add(span, Use.Read | Use.Written),
+        }),
+      ),
+      ...machine.media.map((medium, index) =>
+        medium.reading.add((offset, bytes) =>
+          this.words.add({ memory: memories[index + 1], offset, bytes }, Use.Read | Use.Loaded),
+        ),
+      ),
+      rewound.add(() => this.forgetOverwrites()),
+    ];
+  }
+
+  /** The words so far, which go on changing. */
+  collect(): Words {
+    this.collectMarks(this.allFlash);
+    return this.words;
+  }
+
+  /** The recovery has jumped to a moment by which it would have done this. */
+  skipTo(words: Words): void {
+    this.subject.machine.flash.cells.marks.clear();
+    this.words = words.copy();
+  }
+
+  close(): void {
+    for (const remove of this.removers) remove();
+  }
+
+  /** Flash marks the cells that a program reads by itself. */
+  private started(write: Write): void {
+    this.words.add(write, write.overwrites || write.memory.device === undefined ? Use.Written : Use.Written | Use.Read);
+  }
+
+  private ended(write: Write, outcome: FlashOutcome): void {
+    const isFlash = write.memory.device === undefined;
+    if (outcome === "torn") {
+      // A reset tears flash in a shape that is seeded by all of its cells.
+      this.words.add(isFlash ? this.allFlash : write, Use.Read);
+    } else if (outcome === "done" && write.overwrites) {
+      if (isFlash) this.collectMarks(write);
+      this.words.overwrite(write);
+    }
+  }
+
+  private collectMarks({ offset, bytes }: Span): void {
+    let [number, page]: [number, Uint8Array] = [-1, new Uint8Array()];
+    this.subject.machine.flash.cells.marks.take(offset, bytes, (word, loaded) => {
+      if (number !== Math.floor(word / PAGE_WORDS)) {
+        number = Math.floor(word / PAGE_WORDS);
+        page = this.words.page(pageKey(0, number));
+      }
+      if (!(page[word % PAGE_WORDS] & Use.Overwritten)) page[word % PAGE_WORDS] |= Use.Read | (loaded ? Use.Loaded : 0);
+    });
+  }
+
+  /** A snapshot may bring back what they replaced. */
+  private forgetOverwrites(): void {
+    for (const page of this.collect().pages.values()) {
+      for (let at = 0; at < PAGE_WORDS; at++) page[at] &= ~Use.Overwritten;
+    }
+  }
+}

@@ -1,0 +1,186 @@
+// The update along time, with how the device recovered from each moment of it.
+import type { OperationKind } from "../../memory/tear.ts";
+import type { Place } from "../../symbols/place.ts";
+import type { Journal } from "./journal.ts";
+import type { Stretch } from "./results.ts";
+import { continues } from "./selection.ts";
+
+const MAX_STRETCHES = 1000;
+
+/** The worst comes last. */
+export const enum Fate {
+  Recovered,
+  FailedWhenCutAgain,
+  Failed,
+}
+
+const RESULTS: readonly Stretch["result"][] = ["recovered", "failed-when-cut-again", "failed"];
+
+/** The same for some cuts in a row. Those of operation `n` are numbered from `n * (tears + 1)`. */
+export interface CutVerdict {
+  readonly from: number;
+  to: number;
+  readonly fate: Fate;
+  readonly outcomeKey: string;
+  readonly seesUpdate: boolean;
+  /** The firmware loaded cells that the cut tore, and did not write them again. */
+  readonly keepsTornCells: boolean;
+}
+
+/** The operations of the uncut run, as plain data. Times are from its start. */
+export interface Course {
+  readonly operations: number;
+  readonly seconds: number;
+  readonly starts: Float64Array;
+  readonly ends: Float64Array;
+  readonly addresses: Float64Array;
+  readonly sizes: Float64Array;
+  /** Programs at consecutive addresses make one run, and any other operation its own. */
+  readonly runs: readonly Run[];
+}
+
+const NONE = new Float64Array();
+
+export const NO_COURSE: Course = {
+  operations: 0,
+  seconds: 0,
+  starts: NONE,
+  ends: NONE,
+  addresses: NONE,
+  sizes: NONE,
+  runs: [],
+};
+
+interface Run {
+  readonly first: number;
+  readonly kind: OperationKind;
+  readonly device: string | undefined;
+  readonly place: Place;
+}
+
+export function courseOf(journal: Journal): Course {
+  const { points, startSeconds, endSeconds } = journal;
+  const starts = Float64Array.from(points, (point) => point.startSeconds - startSeconds);
+  // Another memory's operation may begin before this one ends, and is taken to come after it.
+  const ends = starts.map((start, at) => Math.min(start + points[at].operation.seconds, starts[at + 1] ?? Infinity));
+  const runs: Run[] = [];
+  for (const [first, point] of points.entries()) {
+    if (continues(points[first - 1], point)) continue;
+    runs.push({ first, kind: point.operation.kind, device: point.device, place: journal.placeOf(point) });
+  }
+  return {
+    operations: points.length,
+    seconds: Math.max(endSeconds - startSeconds, ends.at(-1) ?? 0),
+    starts,
+    ends,
+    addresses: Float64Array.from(points, ({ operation }) => operation.address),
+    sizes: Float64Array.from(points, ({ operation }) => operation.bytes),
+    runs,
+  };
+}
+
+export function addVerdict(verdicts: CutVerdict[], number: number, verdict: Omit<CutVerdict, "from" | "to">): void {
+  const last = verdicts.at(-1);
+  const isSame =
+    last?.to === number &&
+    last.fate === verdict.fate &&
+    last.outcomeKey === verdict.outcomeKey &&
+    last.seesUpdate === verdict.seesUpdate &&
+    last.keepsTornCells === verdict.keepsTornCells;
+  if (isSame) last.to++;
+  else verdicts.push({ from: number, to: number + 1, ...verdict });
+}
+
+/** Each cut of the uncut run that was made, in its place. */
+export class Timeline {
+  private readonly byNumber: (CutVerdict | undefined)[];
+
+  constructor(
+    private readonly course: Course,
+    private readonly tears: number,
+    verdicts: readonly CutVerdict[],
+  ) {
+    this.byNumber = new Array(course.operations * (tears + 1) + 1).fill(undefined);
+    for (const verdict of verdicts) this.byNumber.fill(verdict, verdict.from, verdict.to);
+  }
+
+  /** For how long one power failure is fatal. An operation counts whole if any of its tears is. */
+  get dangerSeconds(): number {
+    const { operations, starts, ends, seconds } = this.course;
+    const fails = (verdict: CutVerdict | undefined): boolean => verdict?.fate === Fate.Failed;
+    let sum = 0;
+    for (let at = 0; at <= operations; at++) {
+      if (fails(this.before(at))) sum += (starts[at] ?? seconds) - (ends[at - 1] ?? 0);
+      if (at < operations && (this.tears > 0 ? this.inside(at) : [this.before(at + 1)]).some(fails))
+        sum += ends[at] - starts[at];
+    }
+    return sum;
+  }
+
+  /** The operations whose torn cells a recovery took for written: it ended as after the operation, and not as before it. */
+  trustedOperations(marginal: boolean): number[] {
+    return [...this.course.starts.keys()].filter((at) => {
+      const [before, after] = [this.before(at)?.outcomeKey, this.before(at + 1)?.outcomeKey];
+      const isTaken = (key: string): boolean => marginal || (key === after && before !== undefined && key !== before);
+      return this.inside(at).some((verdict) => verdict?.keepsTornCells && isTaken(verdict.outcomeKey));
+    });
+  }
+
+  /** `outcomes` gives the index of each outcome that the report lists, by its key. */
+  stretches(outcomes: ReadonlyMap<string, number>): Stretch[] {
+    const { operations, starts, ends, addresses, sizes, runs, seconds } = this.course;
+    const stretches: Stretch[] = [];
+    for (const [index, { first, kind, device }] of runs.entries()) {
+      let last: Stretch | undefined;
+      for (let at = first; at < (runs[index + 1]?.first ?? operations); at++) {
+        const cuts = [this.before(at), ...this.inside(at), ...(at === operations - 1 ? [this.before(operations)] : [])];
+        // Of cuts that are as bad as each other, the last shows what the operation did.
+        const worst = cuts.reduce((found, cut) => (cut && cut.fate >= (found?.fate ?? 0) ? cut : found));
+        const result = worst ? RESULTS[worst.fate] : "not-cut";
+        const outcome = worst?.fate === Fate.Recovered ? outcomes.get(worst.outcomeKey) : undefined;
+        if (last?.result !== result || last.outcome !== outcome) {
+          const extent = {
+            address: addresses[at],
+            bytes: 0,
+            operations: 0,
+            startSeconds: ends[at - 1] ?? 0,
+            endSeconds: 0,
+          };
+          last = { kind, ...(device && { device }), ...extent, result, ...(outcome !== undefined && { outcome }) };
+          stretches.push(last);
+        }
+        last.bytes += sizes[at];
+        last.operations++;
+        last.endSeconds = at === operations - 1 ? Math.max(seconds, starts[at]) : ends[at];
+      }
+    }
+    return coarsened(stretches);
+  }
+
+  private before(operation: number): CutVerdict | undefined {
+    return this.byNumber[operation * (this.tears + 1)];
+  }
+
+  private inside(operation: number): (CutVerdict | undefined)[] {
+    return this.byNumber.slice(operation * (this.tears + 1) + 1, (operation + 1) * (this.tears + 1));
+  }
+}
+
+/** Joins neighbours until there are few enough. The worst of them speaks for the group, so no failure is hidden. */
+function coarsened(stretches: readonly Stretch[]): Stretch[] {
+  const size = Math.ceil(stretches.length / MAX_STRETCHES);
+  return Array.from({ length: Math.ceil(stretches.length / size) || 0 }, (_, index) => {
+    const group = stretches.slice(index * size, (index + 1) * size);
+    const worst = group.reduce((a, b) => (RESULTS.indexOf(b.result) > RESULTS.indexOf(a.result) ? b : a));
+    const alike = group.filter(({ device }) => device === worst.device);
+    const address = Math.min(...alike.map((stretch) => stretch.address));
+    return {
+      ...worst,
+      address,
+      bytes: Math.max(...alike.map((stretch) => stretch.address + stretch.bytes)) - address,
+      operations: group.reduce((sum, { operations }) => sum + operations, 0),
+      startSeconds: group[0].startSeconds,
+      endSeconds: group[group.length - 1].endSeconds,
+    };
+  });
+}

@@ -1,0 +1,77 @@
+// Loads the module that `--script` names.
+import { pathToFileURL } from "node:url";
+import { InputError } from "../base/input-error.ts";
+import { nearestNames } from "../base/nearest.ts";
+import { type HostScript, PHASES, type Scenario } from "../harness/powercut/scenario.ts";
+import type { RunOptions } from "../harness/run.ts";
+
+const PARTS: readonly string[] = [...PHASES, "outside"];
+/** What else people call them. */
+const OTHER_NAMES: Readonly<Record<string, RegExp>> = {
+  setup: /^(init|prepare|before(All)?)$/,
+  recover: /^(verify|check|validate|verdict|judge|test|after(Cut|Each)?|onCut)$/,
+};
+/** A script cannot set these, and its author would believe that it had. */
+const RULE_FLAGS = { until: "--until", failOn: "--fail-on", strict: "--strict" } as const;
+
+/** `rule` is what the campaign has been given besides. */
+export async function loadScenario(path: string, rule: RunOptions): Promise<Scenario> {
+  let exported: Record<string, unknown>;
+  try {
+    const { default: whole, ...named } = await import(pathToFileURL(path).href);
+    // A class's methods are not its own properties.
+    exported = {
+      ...named,
+      ...whole,
+      ...Object.fromEntries(PARTS.flatMap((part) => (whole?.[part] ? [[part, whole[part]]] : []))),
+    };
+  } catch (error) {
+    throw new InputError(`cannot load ${path}: ${String(error).split("\n")[0]}`);
+  }
+  refuseStrayExports(path, exported, rule);
+  const scripts = PHASES.filter((phase) => exported[phase] !== undefined);
+  if (scripts.length === 0 || scripts.some((phase) => typeof exported[phase] !== "function")) {
+    throw new InputError(`${path} must export one or more of the functions setup, update and recover`);
+  }
+  const guardedScripts = scripts.map((phase) => [phase, guarded(exported[phase] as HostScript)]);
+  return { ...Object.fromEntries(guardedScripts), outside: exported.outside };
+}
+
+/** A module may export helpers too, so a name is taken for a slip only where what it is like is missing. */
+function refuseStrayExports(path: string, exported: Record<string, unknown>, rule: RunOptions): void {
+  const missing = PARTS.filter((part) => exported[part] === undefined);
+  for (const name of Object.keys(exported).filter((given) => !PARTS.includes(given))) {
+    const isLike = (part: string): boolean => {
+      const isOfItsKind = typeof exported[name] === (part === "outside" ? "object" : "function");
+      const isNear = nearestNames(name, [part]).length > 0 || name.toLowerCase().includes(part);
+      return isOfItsKind && (isNear || OTHER_NAMES[part]?.test(name));
+    };
+    const meant = missing.find(isLike);
+    if (meant) throw new InputError(`${path} exports ${name}, which is never used; did you mean ${meant}?`);
+    if (Object.hasOwn(RULE_FLAGS, name) && exported[name] && rule[name as keyof RunOptions] === undefined) {
+      const flag = RULE_FLAGS[name as keyof typeof RULE_FLAGS];
+      throw new InputError(`${path} exports ${name}, which is never used: give ${flag} on the command line`);
+    }
+  }
+}
+
+/** Node's own ways of failing a script go unnoticed in a worker, so they are made to throw. */
+function guarded(script: HostScript): HostScript {
+  return (board, notes) => {
+    const [{ assert }, { exit }] = [console, process];
+    console.assert = (holds: unknown, ...words: unknown[]): void => {
+      if (!holds) throw new Error(`console.assert failed${words.length > 0 ? `: ${words.join(" ")}` : ""}`);
+    };
+    process.exit = (code): never => {
+      if (Number(code ?? 0) === 0) throw new InputError("a script must return, and not call process.exit");
+      throw new Error(`process.exit(${code})`);
+    };
+    try {
+      const result = script(board, notes);
+      if (process.exitCode) throw new Error(`process.exitCode = ${process.exitCode}`);
+      return result;
+    } finally {
+      [console.assert, process.exit, process.exitCode] = [assert, exit, undefined];
+    }
+  };
+}

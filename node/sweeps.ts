@@ -1,0 +1,28 @@
+import type { SweepRow } from "../harness/sweep/row.ts";
+import { type Sweep, sweepTrials } from "../harness/sweep.ts";
+import type { ProfiledRun } from "../report/html/run-page.ts";
+import { Pool } from "./pool.ts";
+import type { Setup } from "./serve.ts";
+import type { SweepJob } from "./sweep-worker.ts";
+
+export type SweepPool = Pool<Setup, SweepJob, SweepRow | ProfiledRun>;
+
+export function sweepPool(setup: Setup, size: number, signal: AbortSignal): SweepPool {
+  return new Pool({ worker: "sweep-worker", setup, size, signal });
+}
+
+/** `onBatch` is given each batch of runs as it starts. */
+export async function runSweep(
+  { board }: Setup,
+  pool: SweepPool,
+  onBatch: (runs: readonly Promise<unknown>[]) => void = () => {},
+): Promise<Sweep> {
+  const trials = sweepTrials(board);
+  let step = trials.next();
+  while (!step.done) {
+    const runs = step.value.map((trial) => pool.run({ ...trial, wanted: "row" }));
+    onBatch(runs);
+    step = trials.next((await Promise.all(runs)) as SweepRow[]);
+  }
+  return step.value;
+}
