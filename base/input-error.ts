@@ -2,3 +2,6 @@
 export class InputError extends Error {
   override readonly name: string = "InputError";
 }
+
+/** The user has ended the work. It passes up through a script, and is no failure of the firmware's. */
+export class Abandonment extends Error {}

@@ -1,3 +1,4 @@
+import { Abandonment } from "../base/input-error.ts";
 import { BAD_INPUT } from "./exit-code.ts";
 
 export const EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGPIPE: 141, SIGTERM: 143 } as const;
@@ -5,7 +6,7 @@ export const EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGPIPE: 141, SIGTERM: 143
 const GRACE_MS = 5000;
 
 /** Why a command was asked to end early. It is the `reason` of the signal that `watchInterruptions` gives. */
-export class Interruption extends Error {
+export class Interruption extends Abandonment {
   readonly exitCode: number;
 
   constructor(readonly signal: keyof typeof EXIT_CODES) {

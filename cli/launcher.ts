@@ -10,7 +10,7 @@ declare const COMMAND_HASH: string;
 
 const filename = join(__dirname, "command.cjs");
 const cache = join(__dirname, `command-${COMMAND_HASH}.cache`);
-const script = new Script(`(function (require, __dirname) {${readFileSync(filename, "utf8")}\n})`, {
+const script = new Script(`(function (require, __dirname, importModule) {${readFileSync(filename, "utf8")}\n})`, {
   filename,
   cachedData: existsSync(cache) ? readFileSync(cache) : undefined,
 });
@@ -22,4 +22,4 @@ if (process.env.FLASHLINE_BUILD_CACHE) {
     renameSync(`${cache}.tmp`, cache);
   });
 }
-script.runInThisContext()(require, __dirname);
+script.runInThisContext()(require, __dirname, (url: string) => import(url));

@@ -11,13 +11,17 @@ export interface Ended {
   readonly hadGoal: boolean;
 }
 
+export interface Resuming {
+  readonly hasEnded: boolean;
+}
+
 /** Follows all the runs that a script makes on a machine, by whichever method of the test kit. */
 export interface Overseer {
   /** These end any run as failed. */
   readonly failOn: readonly Condition[];
   ended(run: Ended): void;
   /** The core is about to go on. It may be moved to a later moment of the same run. */
-  resuming(): void;
+  resuming(run: Resuming): void;
   /** The script has read something of the board. */
   looked(): void;
   /** A device of the user's own is about to write. */

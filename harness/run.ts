@@ -76,6 +76,11 @@ export class Run {
     this.followCompany();
   }
 
+  /** A condition or a limit has ended it, and `advance` will say which. */
+  get hasEnded(): boolean {
+    return this.ending !== undefined;
+  }
+
   get live(): boolean {
     return this.isLive;
   }
@@ -110,7 +115,7 @@ export class Run {
     if (seconds < Number.POSITIVE_INFINITY) slice.afterSeconds(seconds);
     try {
       for (;;) {
-        if (!this.ending) this.overseer?.resuming();
+        if (!this.ending) this.overseer?.resuming(this);
         const stop = this.conclude(this.ending ? undefined : machine.power.run());
         if (stop || machine.paused) return stop;
       }

@@ -1,6 +1,6 @@
 import * as fs from "node:fs";
 import { basename, dirname, isAbsolute, join, resolve, sep } from "node:path";
-import type { Writable } from "node:stream";
+import { Writable } from "node:stream";
 import { finished } from "node:stream/promises";
 import { InputError } from "../base/input-error.ts";
 import { checkFileSize, MAX_FILE_BYTES } from "../loader/limits.ts";
@@ -115,6 +115,18 @@ export function openOutput(path: string): { stream: Writable; close(): Promise<v
     if (error && error.code !== "EPIPE") throw refusal("write", path, error);
   };
   return { stream, close };
+}
+
+/** As `openOutput`, for a writer that cannot wait for the event loop. */
+export function openBlockingOutput(path: string): { stream: Writable; close(): void } {
+  const standard = standardStream(path);
+  if (standard) return { stream: standard, close: () => {} };
+  const descriptor = attempt("write", path, () => fs.openSync(path, "w"));
+  const write = (bytes: Uint8Array, _encoding: unknown, done: () => void): void => {
+    attempt("write", path, () => fs.writeFileSync(descriptor, bytes));
+    done();
+  };
+  return { stream: new Writable({ write }), close: () => fs.closeSync(descriptor) };
 }
 
 function refusal(verb: string, path: string, { code = "", message }: NodeJS.ErrnoException): InputError {

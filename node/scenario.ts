@@ -5,6 +5,11 @@ import { nearestNames } from "../base/nearest.ts";
 import { type HostScript, PHASES, type Scenario } from "../harness/powercut/scenario.ts";
 import type { RunOptions } from "../harness/run.ts";
 
+/** From the launcher: the command runs as a compiled script, which may not import. */
+declare const importModule: ((url: string) => Promise<Exports>) | undefined;
+
+type Exports = Record<string, unknown> & { default?: Record<string, unknown> };
+
 const PARTS: readonly string[] = [...PHASES, "outside"];
 /** What else people call them. */
 const OTHER_NAMES: Readonly<Record<string, RegExp>> = {
@@ -18,7 +23,7 @@ const RULE_FLAGS = { until: "--until", failOn: "--fail-on", strict: "--strict" }
 export async function loadScenario(path: string, rule: RunOptions): Promise<Scenario> {
   let exported: Record<string, unknown>;
   try {
-    const { default: whole, ...named } = await import(pathToFileURL(path).href);
+    const { default: whole, ...named } = await load(pathToFileURL(path).href);
     // A class's methods are not its own properties.
     exported = {
       ...named,
@@ -35,6 +40,10 @@ export async function loadScenario(path: string, rule: RunOptions): Promise<Scen
   }
   const guardedScripts = scripts.map((phase) => [phase, guarded(exported[phase] as HostScript)]);
   return { ...Object.fromEntries(guardedScripts), outside: exported.outside };
+}
+
+function load(url: string): Promise<Exports> {
+  return typeof importModule === "function" ? importModule(url) : import(url);
 }
 
 /** A module may export helpers too, so a name is taken for a slip only where what it is like is missing. */

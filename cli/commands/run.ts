@@ -3,43 +3,22 @@ import { InputError } from "../../base/input-error.ts";
 import { parsePercentage } from "../../base/quantity.ts";
 import { type Baseline, type Comparison, compareWithBaseline, parseBaseline } from "../../harness/baseline.ts";
 import { OutputTail } from "../../harness/output-tail.ts";
-import { Replay, seedOfCut } from "../../harness/powercut/replay.ts";
-import { Run } from "../../harness/run.ts";
-import { buildMachine } from "../../harness/setup.ts";
 import type { Machine } from "../../machine/machine.ts";
 import type { Report, Stop } from "../../machine/results.ts";
-import { openOutput, readInput, writeAll, writeJson, writeOutput } from "../../node/files.ts";
+import { checkOutputs, readInput, writeAll, writeJson, writeOutput } from "../../node/files.ts";
 import { comparisonText } from "../../report/baseline.ts";
 import { runPage } from "../../report/html/run-page.ts";
+import { runJunit } from "../../report/junit.ts";
 import { diagnosticsText, profileText, verdictText } from "../../report/summary.ts";
 import { deviceWriters } from "../devices.ts";
 import { exitCodeOf } from "../exit-code.ts";
-import { type Flags, firmwareCommand, repeated } from "../flags.ts";
-import { watchInterruptions } from "../interruption.ts";
+import { firmwareCommand, repeated } from "../flags.ts";
 import { parseDump, readDump } from "../run/dump.ts";
-import { Session } from "../run/session.ts";
-import { startTrace } from "../run/trace.ts";
-import { chooseDebugger, type DebugFlags, debugOptions } from "../servers/debug-flags.ts";
-import { serveGdb } from "../servers/gdb.ts";
-import { parseLinkPorts } from "../servers/link-servers.ts";
-import { serveProbe } from "../servers/probe.ts";
-import { parseAttachments } from "../servers/serial-ports.ts";
+import type { RunFlags } from "../run/flags.ts";
+import { liveStage } from "../run/live.ts";
+import { scriptedStage } from "../run/scripted.ts";
+import { chooseDebugger, debugOptions } from "../servers/debug-flags.ts";
 import { readSetup, titleOf } from "../setup.ts";
-
-interface RunFlags extends Flags, DebugFlags {
-  uart?: string[];
-  usb?: string[];
-  can?: string[];
-  cut?: string;
-  dump?: string[];
-  trace?: string;
-  json?: string;
-  html?: string;
-  baseline?: string;
-  tolerance?: number;
-  keepState?: boolean;
-  quiet?: boolean;
-}
 
 const EXIT_CODE_HELP = `
 Only the firmware prints to standard output. The exit code is its own if it exits; 0 if an --until held or it went
@@ -56,10 +35,14 @@ export function runCommand(): Command {
       ...given,
       typed,
     ])
-    .option("--cut <id>", "replay one power cut of flashline powercut, and run on after it")
+    .optionsGroup("Replaying a cut of flashline powercut:")
+    .option("--cut <id>", "make that power cut, and run on after it")
+    .option("--script <file>", "the campaign's script, which then drives the recovery")
+    .option("--marginal", "torn cells read differently at each power-on")
     .optionsGroup("Results:")
     .option("--json <file>", "the report as data")
     .option("--html <file>", "the report as a page")
+    .option("--junit <file>", "the verdict for a CI server")
     .option("--trace <file>", "every instruction, with its cycles and stalls")
     .addOption(repeated("--dump <address+length=file>", "save a range of memory when the run ends"))
     .option("--baseline <file>", "fail if cycles have grown since this --json report")
@@ -77,58 +60,44 @@ export function runCommand(): Command {
 
 async function runFirmware(images: string[], flags: RunFlags): Promise<void> {
   const dumps = (flags.dump ?? []).map(parseDump);
-  const attachments = parseAttachments(flags.uart ?? []);
-  const linkPorts = parseLinkPorts(flags);
   const server = chooseDebugger(flags);
   const baseline = readBaseline(flags);
-  const outputs = [flags.json, flags.html, flags.trace, ...dumps.map(({ path }) => path)];
+  const outputs = [flags.json, flags.html, flags.junit, flags.trace, ...dumps.map(({ path }) => path)];
   const setup = readSetup(images, flags, outputs, {
     allowBlank: server !== undefined,
     savesState: !flags.keepState,
   });
-  const seed = flags.cut === undefined ? flags.seed : seedOfCut(flags.cut, flags.seed);
-  const machine = buildMachine({ ...setup.board, seed });
-  const run = new Run(machine, setup.run);
+  if (flags.script !== undefined) checkOutputs(outputs, [flags.script]);
+  if (flags.marginal && flags.cut === undefined)
+    throw new InputError("--marginal needs --cut: only a cut leaves such cells");
+  const stage = flags.script === undefined ? liveStage(setup, flags) : await scriptedStage(setup, flags, flags.script);
+  const { machine } = stage;
   // An address where nothing is mapped is refused now, not after the run.
   for (const dump of dumps) readDump(machine, dump);
 
   const saveState = (): void => {
     if (flags.state !== undefined && !flags.keepState) writeOutput(flags.state, machine.saveState());
   };
-  const signal = watchInterruptions();
-  const session = new Session(machine, run, signal);
-  if (flags.cut !== undefined) session.driver = new Replay(machine, run, flags.cut);
   const tail = flags.html === undefined ? undefined : new OutputTail(machine);
-  let trace: ReturnType<typeof openOutput> | undefined;
-  let stop: Stop;
-  try {
-    for (const attachment of attachments) await session.attach(attachment);
-    for (const port of linkPorts) await session.serve(port);
-    trace = flags.trace === undefined ? undefined : openOutput(flags.trace);
-    if (trace) startTrace(machine, session.newOutput(trace.stream));
-    if (flags.gdb !== undefined) stop = await serveGdb({ port: flags.gdb, machine, run, session, signal });
-    else if (server) stop = await serveProbe({ ...flags, machine, run, session, signal, saveState });
-    else stop = await session.finish();
-  } finally {
-    await session.close();
-  }
+  const { stop, midLine, unheard, closeTrace } = await stage.perform(saveState);
 
   const { report, comparison } = judge(machine, stop, baseline, flags.tolerance ?? 0);
   process.exitCode = exitCodeOf(report.stop);
-  if (signal.reason?.signal !== "SIGPIPE" || stop.reason !== "interrupted") {
+  if (!unheard) {
     const text = summary(report, comparison, flags);
-    process.stderr.write(text && session.midLine ? `\n${text}` : text);
+    process.stderr.write(text && midLine ? `\n${text}` : text);
   }
-  const { json, html } = flags;
+  const { json, html, junit } = flags;
   await writeAll([
     saveState,
     ...deviceWriters(machine, flags),
     ...dumps.map((dump) => () => writeOutput(dump.path, readDump(machine, dump))),
     () => json !== undefined && writeJson(json, { ...report, baseline: comparison }),
+    () => junit !== undefined && writeOutput(junit, runJunit(report, titleOf(setup.board))),
     () =>
       html !== undefined &&
       writeOutput(html, runPage(titleOf(setup.board), { report, output: tail?.text() ?? "" }, comparison)),
-    () => trace?.close(),
+    closeTrace,
   ]);
 }
 

@@ -59,7 +59,7 @@ class GdbServer {
     const { session, run } = this.options;
     const stop = await session.advance();
     if (!stop || !(isStandstill(stop) || stop.reason === "limit")) return stop;
-    log(`the run ends in ${LINGER_SECONDS} s unless a debugger attaches`);
+    logForGdb(`the run ends in ${LINGER_SECONDS} s unless a debugger attaches`);
     if (!(await this.clients.linger(LINGER_SECONDS))) return stop;
     if (stop.reason === "limit") run.restart();
     return undefined;
@@ -67,14 +67,14 @@ class GdbServer {
 
   private async converse(socket: Socket): Promise<Stop | undefined> {
     const { machine, run } = this.options;
-    const gdb = GdbSession.attach(machine, run, { send: (data) => socket.write(data, "latin1"), log });
+    const gdb = GdbSession.attach(machine, run, { send: (data) => socket.write(data, "latin1"), log: logForGdb });
     try {
       if (gdb) await this.exchange(gdb, socket);
     } finally {
       gdb?.close();
       hangUp(socket);
     }
-    if (!gdb || gdb.lockedOut) log("read protection is at level 2, so the debug port is off");
+    if (!gdb || gdb.lockedOut) logForGdb("read protection is at level 2, so the debug port is off");
     if (gdb) this.released = gdb.releases;
     return gdb?.stop ?? (gdb?.state === "killed" ? run.interrupt(KILLED) : undefined);
   }
@@ -93,6 +93,6 @@ class GdbServer {
   }
 }
 
-function log(line: string): void {
+export function logForGdb(line: string): void {
   process.stderr.write(`GDB: ${line}\n`);
 }

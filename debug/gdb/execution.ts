@@ -38,6 +38,8 @@ export interface Halt {
   readonly message?: string;
 }
 
+export type DebuggedRun = Pick<Run, "step" | "live">;
+
 const STEPPED: Halt = { signal: Signal.Trap };
 
 /** Breakpoints, watchpoints and steps. They are hooks on the core, so they patch no code and cost no cycle. */
@@ -55,7 +57,7 @@ export class Execution {
 
   constructor(
     private readonly machine: Machine,
-    private readonly run: Run,
+    private readonly run: DebuggedRun,
   ) {}
 
   insert(kind: PointKind, address: number, length: number): void {

@@ -1,10 +1,9 @@
 import { InputError } from "../../base/input-error.ts";
-import type { Run } from "../../harness/run.ts";
 import type { Machine } from "../../machine/machine.ts";
 import type { Stop } from "../../machine/results.ts";
 import { BusError } from "../../memory/device.ts";
 import { dataRequests } from "./data-requests.ts";
-import { Execution, type Halt, type PointKind, Signal } from "./execution.ts";
+import { type DebuggedRun, Execution, type Halt, type PointKind, Signal } from "./execution.ts";
 import { runMonitorCommand } from "./monitor.ts";
 import { type Arrival, frame, fromHex, hexByte, MAX_PACKET_BYTES, PacketReader, Refusal, toHex } from "./packets.ts";
 import type { CodeRange } from "./range-exits.ts";
@@ -52,13 +51,13 @@ export class GdbSession {
   private clientIsGdb: boolean = false;
 
   /** Undefined at RDP level 2, where the debug port is off. */
-  static attach(machine: Machine, run: Run, client: Client): GdbSession | undefined {
+  static attach(machine: Machine, run: DebuggedRun, client: Client): GdbSession | undefined {
     return machine.flash.attachDebugger() ? new GdbSession(machine, run, client) : undefined;
   }
 
   private constructor(
     private readonly machine: Machine,
-    private readonly run: Run,
+    private readonly run: DebuggedRun,
     private readonly client: Client,
   ) {
     this.execution = new Execution(machine, run);

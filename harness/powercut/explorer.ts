@@ -1,8 +1,10 @@
+import { countBits } from "../../cpu/decode/instruction.ts";
 import type { RunOptions } from "../run.ts";
 import type { BoardOptions } from "../setup.ts";
 import type { Cut } from "./cut.ts";
 import { Cutter } from "./cutter.ts";
 import { Ledger, type Result } from "./ledger.ts";
+import type { Write } from "./memories.ts";
 import { Recoveries } from "./recoveries.ts";
 import { Use, Words } from "./reuse/words.ts";
 import type { Scenario } from "./scenario.ts";
@@ -89,7 +91,15 @@ export class Explorer {
       outcomeKey: failure ? "" : outcomeKey,
       seesUpdate,
       keepsTornCells:
-        !failure && torn !== undefined && footprint.words.some(torn, Use.Loaded | Use.Written, Use.Loaded),
+        !failure &&
+        torn !== undefined &&
+        footprint.words.some(torn, Use.Loaded | Use.Written, Use.Loaded) &&
+        (this.settings.marginal || canBePartial(torn)),
     });
   }
+}
+
+/** A program of one bit is torn to what it was or what it was to be, and only `--marginal` makes that a third thing. */
+function canBePartial(write: Write): boolean {
+  return write.overwrites || write.data.reduce((zeros, byte) => zeros + countBits(~byte & 0xff), 0) > 1;
 }

@@ -2,7 +2,7 @@ import { InputError } from "../../base/input-error.ts";
 import { Listeners } from "../../base/listeners.ts";
 import type { FlashOperation } from "../../flash/operations.ts";
 import type { Condition } from "../conditions.ts";
-import type { Ended, Overseer } from "../overseer.ts";
+import type { Ended, Overseer, Resuming } from "../overseer.ts";
 import type { Phase } from "./scenario.ts";
 
 /** What a phase does, told to those who follow a campaign's runs. */
@@ -12,7 +12,7 @@ export interface Happenings {
   /** Something has happened that a script may know of. */
   readonly noticed: Listeners;
   /** The core is about to go on. */
-  readonly resuming: Listeners;
+  readonly resuming: Listeners<[run: Resuming]>;
   /** A script has put the board back to an earlier moment. */
   readonly rewound: Listeners;
   /** How many writes a journal has taken down. */
@@ -70,8 +70,8 @@ export class Oversight implements Overseer {
     this.happenings.noticed.tell();
   }
 
-  resuming(): void {
-    this.happenings.resuming.tell();
+  resuming(run: Resuming): void {
+    this.happenings.resuming.tell(run);
   }
 
   looked(): void {

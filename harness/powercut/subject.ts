@@ -1,5 +1,5 @@
 import { count } from "../../base/format.ts";
-import { InputError } from "../../base/input-error.ts";
+import { Abandonment, InputError } from "../../base/input-error.ts";
 import { Listeners } from "../../base/listeners.ts";
 import type { SavedState } from "../../base/state.ts";
 import type { Machine } from "../../machine/machine.ts";
@@ -45,7 +45,7 @@ export class Subject implements Happenings {
   readonly carrier: Carrier;
   readonly marks: Happenings["marks"] = new Listeners();
   readonly noticed: Listeners = new Listeners();
-  readonly resuming: Listeners = new Listeners();
+  readonly resuming: Happenings["resuming"] = new Listeners();
   readonly rewound: Listeners = new Listeners();
   journaled: () => number = () => 0;
   private readonly board: Board;
@@ -139,7 +139,7 @@ export class Subject implements Happenings {
         script ? script(this.board, this.carrier.notes) : this.runAlone(),
       );
     } catch (error) {
-      if (error instanceof InputError) throw error;
+      if (error instanceof InputError || error instanceof Abandonment) throw error;
       failure =
         error instanceof BoardError
           ? { ...error.stop, exitCode: error.stop.exitCode || 1, message: error.message }

@@ -1,0 +1,46 @@
+import { Replay, seedOfCut } from "../../harness/powercut/replay.ts";
+import { Run } from "../../harness/run.ts";
+import { buildMachine } from "../../harness/setup.ts";
+import type { Stop } from "../../machine/results.ts";
+import { openOutput } from "../../node/files.ts";
+import type { Setup } from "../../node/serve.ts";
+import { watchInterruptions } from "../interruption.ts";
+import { chooseDebugger } from "../servers/debug-flags.ts";
+import { serveGdb } from "../servers/gdb.ts";
+import { parseLinkPorts } from "../servers/link-servers.ts";
+import { serveProbe } from "../servers/probe.ts";
+import { parseAttachments } from "../servers/serial-ports.ts";
+import type { RunFlags } from "./flags.ts";
+import { Session } from "./session.ts";
+import type { Stage } from "./stage.ts";
+import { startTrace } from "./trace.ts";
+
+/** The firmware runs by itself, with whatever peers and debugger the flags attach. */
+export function liveStage(setup: Setup, flags: RunFlags): Stage {
+  const attachments = parseAttachments(flags.uart ?? []);
+  const linkPorts = parseLinkPorts(flags);
+  const seed = flags.cut === undefined ? flags.seed : seedOfCut(flags.cut, flags.seed);
+  const machine = buildMachine({ ...setup.board, seed });
+  const run = new Run(machine, setup.run);
+  const perform: Stage["perform"] = async (saveState) => {
+    const signal = watchInterruptions();
+    const session = new Session(machine, run, signal);
+    if (flags.cut !== undefined) session.driver = new Replay(machine, run, flags.cut, flags.marginal);
+    let trace: ReturnType<typeof openOutput> | undefined;
+    let stop: Stop;
+    try {
+      for (const attachment of attachments) await session.attach(attachment);
+      for (const port of linkPorts) await session.serve(port);
+      trace = flags.trace === undefined ? undefined : openOutput(flags.trace);
+      if (trace) startTrace(machine, session.newOutput(trace.stream));
+      if (flags.gdb !== undefined) stop = await serveGdb({ port: flags.gdb, machine, run, session, signal });
+      else if (chooseDebugger(flags)) stop = await serveProbe({ ...flags, machine, run, session, signal, saveState });
+      else stop = await session.finish();
+    } finally {
+      await session.close();
+    }
+    const unheard = signal.reason?.signal === "SIGPIPE" && stop.reason === "interrupted";
+    return { stop, midLine: session.midLine, unheard, closeTrace: () => trace?.close() };
+  };
+  return { machine, perform };
+}

@@ -1,0 +1,56 @@
+// `run --script --cut`. The script's calls do not return to the event loop, so all output here is written at once.
+import { InputError } from "../../base/input-error.ts";
+import { ScriptedReplay } from "../../harness/powercut/scripted-replay.ts";
+import { openBlockingOutput, readInput } from "../../node/files.ts";
+import { loadScenario } from "../../node/scenario.ts";
+import type { Setup } from "../../node/serve.ts";
+import { readSerialInput } from "../serial-input.ts";
+import { ScriptGdb } from "../servers/script-gdb.ts";
+import type { RunFlags } from "./flags.ts";
+import { OutputBuffer } from "./output-buffer.ts";
+import type { Performance, Stage } from "./stage.ts";
+import { startTrace } from "./trace.ts";
+
+const NEWLINE = 0x0a;
+
+export async function scriptedStage({ board, run }: Setup, flags: RunFlags, script: string): Promise<Stage> {
+  if (flags.cut === undefined) throw new InputError("--script needs --cut: it replays one cut of flashline powercut");
+  const peer = (["usb", "can", "stlink", "jtag"] as const).find((flag) => flags[flag] !== undefined);
+  if (peer) throw new InputError(`--${peer} cannot be used with --script, which plays the host's side itself`);
+  readInput(script);
+  const serialInput = await readSerialInput(flags.uart);
+  const scenario = await loadScenario(script, run);
+  const replay = new ScriptedReplay({ ...board, serialInput }, run, scenario, flags.cut, flags.marginal ?? false);
+  return { machine: replay.machine, perform: async () => perform(replay, flags) };
+}
+
+function perform(replay: ScriptedReplay, flags: RunFlags): Performance {
+  const { machine, subject } = replay;
+  const trace = flags.trace === undefined ? undefined : openBlockingOutput(flags.trace);
+  const [output, traced] = [process.stdout, trace?.stream].map(
+    (stream) => new OutputBuffer(() => machine.pause(), stream),
+  );
+  const withoutWaiting = AbortSignal.abort();
+  const flush = (): void => {
+    for (const buffer of [output, traced]) buffer.flush(withoutWaiting);
+  };
+  let midLine = false;
+  machine.onOutput((bytes) => {
+    output.add(bytes);
+    if (bytes.length > 0) midLine = bytes[bytes.length - 1] !== NEWLINE;
+  });
+  if (trace) startTrace(machine, traced);
+  const gdb = flags.gdb === undefined ? undefined : new ScriptGdb(machine, flags.gdb);
+  subject.resuming.add((run) => {
+    flush();
+    gdb?.serve(run);
+  });
+  try {
+    const stop = replay.recover();
+    flush();
+    gdb?.finish(stop);
+    return { stop, midLine, unheard: false, closeTrace: () => trace?.close() };
+  } finally {
+    gdb?.close();
+  }
+}

@@ -1,0 +1,19 @@
+import type { Machine } from "../../machine/machine.ts";
+import type { Stop } from "../../machine/results.ts";
+
+/** A run that has ended. */
+export interface Performance {
+  readonly stop: Stop;
+  /** The firmware's last line on standard output has no end. */
+  readonly midLine: boolean;
+  /** Nobody reads its output any more. */
+  readonly unheard: boolean;
+  /** Reports a failure of any write to the trace. */
+  closeTrace(): unknown;
+}
+
+/** A machine that stands ready for one run, whoever is to drive it. */
+export interface Stage {
+  readonly machine: Machine;
+  perform(saveState: () => void): Promise<Performance>;
+}
