@@ -83,14 +83,18 @@ export class DataPath {
     Object.assign(this.now, IDLE);
   }
 
-  /** DTEN stays set when a transfer ends, so a store that only switches DMA off starts none. */
+  /**
+   * DTEN stays set when a transfer ends, so a store that only switches DMA off starts none. Nor does it, or one
+   * that switches DMA on, disturb a transfer.
+   */
   controlWritten(previous: number): void {
     const { DCTRL: dctrl, DLEN, DCOUNT } = this.circuit.registers;
     const toggledDma = (previous ^ dctrl.value) === DCTRL.DMAEN;
+    const isAside = toggledDma && (this.now.stage !== "idle" || !dctrl.has(DCTRL.DMAEN));
     if (!dctrl.has(DCTRL.DTEN)) {
       // What was received can still be read.
       if (this.now.stage !== "drain") this.reset();
-    } else if (!toggledDma) {
+    } else if (!isAside) {
       this.reset();
       DCOUNT.value = DLEN.value;
       Object.assign(this.now, { reading: dctrl.has(DCTRL.DTDIR), unserved: Math.ceil(DLEN.value / 4) });

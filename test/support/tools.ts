@@ -4,8 +4,14 @@ import { accessSync, constants } from "node:fs";
 import { delimiter, join } from "node:path";
 import { describe, it } from "vitest";
 
+/** Debian's own, which sees its packages. */
+export const PYTHON = "/usr/bin/python3";
+
 /** What is not simply a command on PATH. */
 const PROBES = {
+  "python3-can": () => spawnSync(PYTHON, ["-c", "import can, serial"]).status === 0,
+  "gir1.2-umockdev-1.0": () =>
+    spawnSync(PYTHON, ["-c", "import gi; gi.require_version('UMockdev', '1.0')"]).status === 0,
   newlib: () => {
     const { stdout } = spawnSync("arm-none-eabi-gcc", ["-print-file-name=rdimon.specs"], { encoding: "utf8" });
     return stdout?.startsWith("/") ?? false;
