@@ -4,6 +4,7 @@ import type { PowercutReport } from "../harness/powercut/results.ts";
 import type { Report } from "../machine/results.ts";
 import { root } from "../toolchain/compile.ts";
 import { build, type ProgramName } from "./firmware.ts";
+import { updateBy } from "./links.ts";
 import { compare, measure, type Timed } from "./measure.ts";
 import { programByStlink } from "./probe.ts";
 import { type FlashlineRun, flashline, qemu } from "./simulators.ts";
@@ -94,6 +95,14 @@ async function openocd(): Promise<Figure[]> {
   return [atMost(1, "time / the flash's busy time", wallSeconds / flashSeconds, detail)];
 }
 
+async function dfu(): Promise<Figure[]> {
+  const [ours, theirs] = await compare(
+    () => updateBy("dfu", 64 << 10),
+    () => updateBy("ymodem", 64 << 10),
+  );
+  return [atMost(2, "time / Ymodem's", ours.seconds / theirs.seconds, against(ours, theirs))];
+}
+
 function eachOf(names: readonly ProgramName[], run: (name: ProgramName) => Promise<Figure[]>): Case[] {
   return names.map((name) => ({ name, run: () => run(name) }));
 }
@@ -112,5 +121,6 @@ export const CASES: readonly Case[] = [
   { name: "tenfold-code", run: () => scaling("code-x1", "code-x10") },
   { name: "start-up", run: () => wallTime("tiny", 0.3, 9) },
   { name: "openocd", run: openocd },
+  { name: "dfu", run: dfu },
   { name: "powercut", run: campaign },
 ];

@@ -11,7 +11,11 @@ const SLOT_B_IMAGE = 0x08040200;
 export function updateBy(link: "dfu" | "ymodem", bytes: number): number {
   const random = new Random(1);
   const image = Uint8Array.from({ length: bytes }, () => random.word());
-  const bootloader = join(root, "examples/ab-bootloader/firmware", link === "dfu" ? "bootloader-usb.elf" : "bootloader.elf");
+  const bootloader = join(
+    root,
+    "examples/ab-bootloader/firmware",
+    link === "dfu" ? "bootloader-usb.elf" : "bootloader.elf",
+  );
   const board = new Board({ images: [readImage(bootloader)], pins: ["PC13=1"] });
   const serial = board.uart("USART3");
   serial.expect("slot B\n");
