@@ -2,6 +2,7 @@ import type { Heap } from "../memory/heap.ts";
 import { CELL_BYTES } from "./layout.ts";
 
 const WORDS = CELL_BYTES / 4;
+const NONE = Buffer.alloc(4096);
 
 const enum Mark {
   /** By the core or DMA. Generated code stores this value too. */
@@ -51,17 +52,19 @@ export class ReadMarks {
     this.reads.fill(0);
   }
 
-  /** Visits the marked words of a range that starts on a multiple of 16. */
-  take(offset: number, length: number, visit: (word: number, loaded: boolean) => void): void {
-    const { reads, fetches } = this;
-    const [fourReads, fourFetches] = [reads, fetches].map(
-      ({ buffer, byteOffset }) => new Int32Array(buffer, byteOffset, WORDS / 4),
+  /** Visits the marked words of a range. */
+  each(offset: number, length: number, visit: (word: number, loaded: boolean) => void): void {
+    const [reads, fetches] = [this.reads, this.fetches].map(({ buffer, byteOffset }) =>
+      Buffer.from(buffer, byteOffset, WORDS),
     );
-    for (let four = offset >> 4; four << 4 < offset + length; four++) {
-      if ((fourReads[four] | fourFetches[four]) === 0) continue;
-      for (let word = 4 * four; word < 4 * four + 4; word++) {
+    const end = (offset + length + 3) >> 2;
+    for (let from = offset >> 2; from < end; from += NONE.length) {
+      const to = Math.min(end, from + NONE.length);
+      // Most of flash is not read, and a native comparison passes over it quickly.
+      if (reads.compare(NONE, 0, to - from, from, to) === 0 && fetches.compare(NONE, 0, to - from, from, to) === 0)
+        continue;
+      for (let word = from; word < to; word++)
         if (reads[word] | fetches[word]) visit(word, reads[word] === Mark.Loaded);
-      }
     }
   }
 }

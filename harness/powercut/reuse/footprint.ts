@@ -35,8 +35,11 @@ export class Footprint {
   private readonly pages: readonly ReadPage[];
   private readonly facts: readonly unknown[];
   private readonly weak: readonly WeakSpan[];
-  /** Where other remains last differed, which is where the next will too. */
-  private witness: { page: ReadPage; at: number } | undefined = undefined;
+  /** Where other remains last differed, which is where the next will too. A miss looks at every footprint, so they lie flat. */
+  private witnessMemory: number = -1;
+  private witnessPage: number = 0;
+  private witnessWord: number = 0;
+  private witnessValue: number = 0;
 
   /** `words` must not change afterwards. */
   constructor(
@@ -63,17 +66,20 @@ export class Footprint {
   }
 
   agreesWith({ contents, facts, weak }: Remains): boolean {
-    if (this.witness) {
-      const { page, at } = this.witness;
-      if (contents[page.memory].page(page.number)[at] !== page.values[at]) return false;
-    }
+    const witnessed = this.witnessMemory < 0 ? undefined : contents[this.witnessMemory].page(this.witnessPage);
+    if (witnessed && witnessed[this.witnessWord] !== this.witnessValue) return false;
     if (facts.some((fact, index) => fact !== this.facts[index])) return false;
     for (const page of this.pages) {
       const { uses, values } = page;
       const others = contents[page.memory].page(page.number);
       for (let at = others === values ? PAGE_WORDS : 0; at < PAGE_WORDS; at++) {
         if (others[at] === values[at] || !(uses[at] & Use.Read)) continue;
-        this.witness = { page, at };
+        [this.witnessMemory, this.witnessPage, this.witnessWord, this.witnessValue] = [
+          page.memory,
+          page.number,
+          at,
+          values[at],
+        ];
         return false;
       }
       page.values = others;

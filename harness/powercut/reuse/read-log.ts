@@ -66,7 +66,7 @@ export class ReadLog {
 
   private collectMarks({ offset, bytes }: Span): void {
     let [number, page]: [number, Uint8Array] = [-1, new Uint8Array()];
-    this.subject.machine.flash.cells.marks.take(offset, bytes, (word, loaded) => {
+    this.subject.machine.flash.cells.marks.each(offset, bytes, (word, loaded) => {
       if (number !== Math.floor(word / PAGE_WORDS)) {
         number = Math.floor(word / PAGE_WORDS);
         page = this.words.page(pageKey(0, number));
