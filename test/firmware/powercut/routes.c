@@ -1,0 +1,76 @@
+/*
+ * Follows two lists of steps that a test loads: an update, which `update` runs when it is called, and a recovery, which runs at
+ * each boot. The recovery reaches flash by every route, and leaves a digest of all that it has seen.
+ */
+#include "stm32f2.h"
+
+enum { END, PROGRAM, ERASE, OPTIONS, LOAD, HOT_LOAD, CALL, DMA, CRC, READ_OPTIONS, SKIP_IF_ODD, CACHES, SUM, RESET_ONCE };
+struct step {
+  uint32_t kind, address, value;
+};
+
+#define UPDATE ((const struct step *)0x08020000)
+#define RECOVERY ((const struct step *)0x08021000)
+#define STREAM(offset) REG32(0x40026400 + 0x10 + (offset))
+#define CRC_DR REG32(0x40023000)
+/* More rounds than it takes for a loop to be translated. */
+#define HOT 400
+
+volatile uint32_t digest, landed;
+
+static void see(uint32_t value) { digest = (digest ^ value) * 0x01000193 + (digest >> 7); }
+
+static void copy_by_dma(uint32_t from, volatile uint32_t *to) {
+  enum { EN = 1, MEMORY_TO_MEMORY = 2 << 6, WORD_WIDE = 2 << 11 | 2 << 13 };
+  REG32(0x40026408) = ~0u;
+  STREAM(0x04) = 1;
+  STREAM(0x08) = from;
+  STREAM(0x0C) = (uint32_t)to;
+  STREAM(0x00) = MEMORY_TO_MEMORY | WORD_WIDE | EN;
+  while (STREAM(0x00) & EN) {
+  }
+}
+
+/* Only its last load is of `address`, and that is made by generated code. */
+__attribute__((noipa)) static uint32_t hot_load(uint32_t address) {
+  uint32_t value = 0;
+  for (uint32_t round = 0; round < HOT; round++) value = REG32(0x08000000 + (round == HOT - 1) * (address - 0x08000000));
+  return value;
+}
+
+static void follow(const struct step *step) {
+  for (; step->kind != END; step++) {
+    uint32_t address = step->address;
+    if (step->kind == PROGRAM) flash_program(address, step->value);
+    if (step->kind == ERASE) flash_erase(step->value);
+    if (step->kind == OPTIONS) {
+      FLASH_OPTKEYR = 0x08192A3B, FLASH_OPTKEYR = 0x4C5D6E7F;
+      FLASH_OPTCR = (FLASH_OPTCR & ~(0xF << 24)) | step->value << 24 | 2;
+      flash_wait();
+      FLASH_OPTCR |= 1;
+    }
+    if (step->kind == LOAD) see(REG32(address));
+    if (step->kind == HOT_LOAD) see(hot_load(address));
+    for (uint32_t round = 0; step->kind == CALL && round < step->value; round++) see(((uint32_t(*)(void))(address + 1))());
+    if (step->kind == DMA) copy_by_dma(address, &landed), see(landed);
+    if (step->kind == CRC) copy_by_dma(address, &CRC_DR), see(CRC_DR);
+    if (step->kind == READ_OPTIONS) see(FLASH_OPTCR);
+    if (step->kind == SKIP_IF_ODD && digest & 1 && step[1].kind != END) step++;
+    if (step->kind == CACHES) FLASH_ACR = FLASH_ACR_ICEN | FLASH_ACR_DCEN | 1;
+    for (uint32_t word = 0; step->kind == SUM && word < step->value; word++) see(hot_load(address + 4 * word));
+    if (step->kind == RESET_ONCE && !(RCC_CSR & 1 << 28)) system_reset();
+  }
+}
+
+__attribute__((used, noipa)) void update(void) { follow(UPDATE); }
+
+__attribute__((noipa)) void done(void) {
+  for (;;) __asm__("wfi");
+}
+
+int main(void) {
+  RCC_AHB1ENR |= 1 << 22 | 1 << 12;
+  flash_unlock();
+  if (REG32(0x08022000) == 0) follow(RECOVERY);
+  done();
+}
