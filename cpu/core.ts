@@ -7,7 +7,7 @@ import type { Heap } from "../memory/heap.ts";
 import type { CoreParts } from "./engines/core-parts.ts";
 import { InstructionStore } from "./engines/instruction-store.ts";
 import { Interpreter, type TraceEntry } from "./engines/interpreter.ts";
-import { type LastRead, PollSkipper } from "./engines/skip/poll-skipper.ts";
+import { type LastRead, LoopSkipper } from "./engines/skip/loop-skipper.ts";
 import { Translator } from "./engines/translate/translator.ts";
 import { DataPort } from "./execute/data-port.ts";
 import { Executor } from "./execute/executor.ts";
@@ -31,7 +31,8 @@ export type Halt = "requested" | "breakpoint" | "lockup" | "idle";
 export interface CoreTuning {
   /** How many times an instruction is plainly interpreted before it is translated. */
   readonly hotness?: number;
-  readonly skipPolling?: boolean;
+  /** Eagerly is whether or not it pays. */
+  readonly skipPolling?: boolean | "eagerly";
 }
 
 export interface CoreOptions {
@@ -55,14 +56,14 @@ export class Core {
   private readonly parts: CoreParts;
   private readonly interpreter: Interpreter;
   private readonly watchpoints: Watchpoints;
-  private readonly skipper: PollSkipper;
+  private readonly skipper: LoopSkipper;
   private readonly skipsPolling: boolean;
   private readonly fields: { held: boolean };
 
   constructor({ context, heap, bus, code, counters, config, host, engine, tuning }: CoreOptions) {
     this.clock = context.clock;
     this.fields = context.state.fields({ held: false as boolean });
-    this.skipsPolling = tuning?.skipPolling ?? true;
+    this.skipsPolling = tuning?.skipPolling !== false;
     const registers = new Registers(heap, context.state);
     const { r } = registers;
     const pipeline = new Pipeline(code, counters);
@@ -83,12 +84,12 @@ export class Core {
     const store = new InstructionStore(bus, code, counters, (address) => system.permits(address, Access.Execute, true));
     this.registers = registers;
     this.system = system;
-    this.skipper = new PollSkipper(bus, this.watchpoints, context);
+    this.skipper = new LoopSkipper(bus, this.watchpoints, context, tuning?.skipPolling === "eagerly");
     const port = new DataPort(context, bus, code, pipeline, system, this.watchpoints, this.skipper);
     const executor = new Executor(r, port, system, this.clock, system.stack);
     this.parts = { context, r, code, counters, store, pipeline, port, executor, system, time };
     this.interpreter = new Interpreter(this.parts);
-    this.interpreter.onSpin = () => this.skipper.suspect();
+    this.interpreter.onSpin = (instruction) => this.skipper.spinning(instruction);
     if (engine === "auto" && heap.memory) {
       const hotness = tuning?.hotness ?? HOTNESS;
       const translator = new Translator(this.parts, heap.memory, heap, bus, this.watchpoints, hotness);
@@ -111,6 +112,11 @@ export class Core {
   set trace(listener: ((entry: TraceEntry) => void) | undefined) {
     this.interpreter.trace = listener;
     this.clock.alert();
+  }
+
+  /** How many cycles were spent in laps that were not run. */
+  get skippedCycles(): number {
+    return this.skipper.skippedCycles;
   }
 
   get lastDeviceRead(): Readonly<LastRead> {

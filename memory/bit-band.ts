@@ -7,6 +7,7 @@ export interface BitBandTarget {
   write(address: number, size: Size, value: number, master: Master): void;
   peek(address: number, size: Size): number;
   isSteady(address: number): boolean;
+  isIdleStore(address: number, size: Size, value: number): boolean;
 }
 
 export const BIT_BAND_ALIAS_OFFSET = 0x02000000;
@@ -36,14 +37,24 @@ export class BitBand implements Device {
 
   write(offset: number, size: Size, value: number, master: Master): void {
     const address = this.target(offset, size);
-    const bit = bitOf(offset, size);
-    const unit = this.bus.read(address, size, master);
-    this.bus.write(address, size, (value & 1 ? unit | bit : unit & ~bit) >>> 0, master);
+    this.bus.write(address, size, withBit(this.bus.read(address, size, master), offset, size, value), master);
   }
 
   isSteady(offset: number): boolean {
     return this.bus.isSteady(this.target(offset, 1));
   }
+
+  isIdleStore(offset: number, size: Size, value: number): boolean {
+    const { bus } = this;
+    const address = this.target(offset, size);
+    return (
+      bus.isSteady(address) && bus.isIdleStore(address, size, withBit(bus.peek(address, size), offset, size, value))
+    );
+  }
+}
+
+function withBit(unit: number, offset: number, size: Size, value: number): number {
+  return (value & 1 ? unit | bitOf(offset, size) : unit & ~bitOf(offset, size)) >>> 0;
 }
 
 function bitOf(offset: number, size: Size): number {

@@ -4,7 +4,7 @@ import type { StateStore } from "../base/state.ts";
 import { DEFAULT_RULES } from "../base/timing-rules.ts";
 import { BIT_BAND_ALIAS_BYTES, BIT_BAND_ALIAS_OFFSET, BitBand } from "./bit-band.ts";
 import { BusMatrix } from "./bus-matrix.ts";
-import { BusError, type Device, type Master } from "./device.ts";
+import { BusError, type Counting, type Device, type Master } from "./device.ts";
 import { RAM_BASE, type Ram } from "./ram.ts";
 
 export const PERIPHERAL_BASE = 0x40000000;
@@ -111,8 +111,13 @@ export class Bus {
   }
 
   isIdleStore(address: number, size: Size, value: number): boolean {
+    const region = address & (size - 1) ? undefined : this.find(address);
+    return region?.device.isIdleStore?.(address - region.base, size, (value & sizeMask(size)) >>> 0) ?? false;
+  }
+
+  counting(address: number): Counting | undefined {
     const region = this.find(address);
-    return region?.device.isIdleStore?.(address - region.base, (value & sizeMask(size)) >>> 0) ?? false;
+    return region?.device.counting?.(address - region.base);
   }
 
   /** For messages: `FLASH_SR (0x40023C0C)`. */

@@ -8,6 +8,16 @@ export type Master = "core" | "dma" | "debugger";
 /** The access drew an error response from the bus. The message says why, for the fault report. */
 export class BusError extends Error {}
 
+/** How a register that counts time goes on from the present cycle, until a timer fires or something is written. */
+export interface Counting {
+  readonly step: 1 | -1;
+  /** The cycles to one count, and how many of them have passed. */
+  readonly period: number;
+  readonly phase: number;
+  /** How many more steps it takes before it reloads or turns round. */
+  readonly counts: number;
+}
+
 /** Anything mapped on the bus. Values are unsigned, and accesses are aligned to their size. */
 export interface Device {
   readonly name: string;
@@ -24,7 +34,9 @@ export interface Device {
    * Asked before a store: whether it changes nothing, or only restarts what the same store would restart later, as feeding
    * a watchdog does. Loops that make such stores are jumped over too.
    */
-  isIdleStore?(offset: number, value: number): boolean;
+  isIdleStore?(offset: number, size: Size, value: number): boolean;
+  /** For a word that is not steady only because it counts. Loops that wait for it to pass a value are jumped over too. */
+  counting?(offset: number): Counting | undefined;
   /** For messages: `SR`. */
   registerName?(offset: number): string | undefined;
   /** Takes a whole unaligned store by the core, instead of the aligned pieces that it is otherwise split into. */

@@ -89,6 +89,17 @@ export class LineCache implements CacheTags {
     stamps[way] = (time << STAMP_SHIFT) | way;
   }
 
+  /** Writes the lines, least recently used first, leaving out which way holds each. */
+  saveOrder(into: Int32Array, at: number): void {
+    const { stamps, ways } = this;
+    this.settle();
+    for (let way = 1; way <= ways; way++) {
+      let rank = 0;
+      for (let other = 1; other <= ways; other++) if (stamps[other] < stamps[way]) rank++;
+      into[at + rank] = this.lineOfWay[way];
+    }
+  }
+
   clear(): void {
     this.settle();
     for (let way = 1; way <= this.ways; way++) {

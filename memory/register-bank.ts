@@ -1,6 +1,6 @@
 import { type Size, sizeMask } from "../base/bytes.ts";
 import type { StateStore } from "../base/state.ts";
-import type { Device, Master } from "./device.ts";
+import type { Counting, Device, Master } from "./device.ts";
 
 /** One store to a register. A narrow store is already moved to its byte lanes. */
 export interface RegisterWrite {
@@ -31,19 +31,32 @@ export interface RegisterSpec {
   readonly afterWrite?: (write: RegisterWrite) => void;
   /** See `Device.isSteady`. Default: true unless there is a `view` or an `afterRead`. */
   readonly steady?: boolean | (() => boolean);
-  /** See `Device.isIdleStore`. Default: none is. */
-  readonly idleStore?: (data: number) => boolean;
+  /**
+   * See `Device.isIdleStore`. True says that any store is idle which leaves the register as it is. Default: true unless
+   * there is an `accepts` or an `afterWrite`.
+   */
+  readonly idleStore?: boolean | ((data: number) => boolean);
+  /** See `Device.counting`. */
+  readonly counting?: () => Counting | undefined;
 }
 
-type Hook = "view" | "afterRead" | "accepts" | "afterWrite" | "idleStore";
+type Hook = "view" | "afterRead" | "accepts" | "afterWrite" | "counting";
 type Behaviour = Required<Omit<RegisterSpec, Hook | "reset">> & Pick<RegisterSpec, Hook>;
 
 /** Fills in the defaults. Every register's behaviour then has one shape, which keeps accesses quick. */
 function behaviourOf(spec: RegisterSpec): Behaviour {
-  const { offset, clearedByOne = 0, clearedByZero = 0, view, afterRead, accepts, afterWrite, idleStore } = spec;
+  const { offset, clearedByOne = 0, clearedByZero = 0, view, afterRead, accepts, afterWrite, counting } = spec;
   const writable = (spec.writable ?? ~(clearedByOne | clearedByZero)) | 0;
   const steady = spec.steady ?? !(view || afterRead);
-  return { offset, writable, clearedByOne, clearedByZero, steady, view, afterRead, accepts, afterWrite, idleStore };
+  const idleStore = spec.idleStore ?? !(accepts || afterWrite);
+  const hooks = { view, afterRead, accepts, afterWrite, counting };
+  return { offset, writable, clearedByOne, clearedByZero, steady, idleStore, ...hooks };
+}
+
+/** What a register holds after a store to some of its lanes. */
+function afterStore(spec: Behaviour, previous: number, data: number, lanes: number): number {
+  const stored = spec.writable & lanes;
+  return ((previous & ~stored) | (data & stored)) & ~(data & spec.clearedByOne) & ~(~data & lanes & spec.clearedByZero);
 }
 
 /** A 32-bit register as its own peripheral sees it: no masks and no hooks. */
@@ -133,9 +146,7 @@ export class RegisterBank<Name extends string = string> implements Device {
     if (spec.accepts && !spec.accepts({ data, lanes, previous: register.value, master })) return;
     // Read after `accepts`, which may have stalled while the register changed.
     const previous = register.value;
-    const { clearedByOne: byOne, clearedByZero: byZero } = spec;
-    const stored = spec.writable & lanes;
-    register.value = ((previous & ~stored) | (data & stored)) & ~(data & byOne) & ~(~data & lanes & byZero);
+    register.value = afterStore(spec, previous, data, lanes);
     spec.afterWrite?.({ data, lanes, previous, master });
   }
 
@@ -144,8 +155,18 @@ export class RegisterBank<Name extends string = string> implements Device {
     return typeof steady === "boolean" ? steady : steady();
   }
 
-  isIdleStore(offset: number, value: number): boolean {
-    return (offset & 3) === 0 && (this.byWord[offset >> 2]?.spec.idleStore?.(value) ?? false);
+  isIdleStore(offset: number, size: Size, value: number): boolean {
+    const register = this.byWord[offset >> 2];
+    if (!register) return true;
+    const { spec, value: previous } = register;
+    const lanes = sizeMask(size) << (8 * (offset & 3));
+    const data = ((value << (8 * (offset & 3))) & lanes) >>> 0;
+    if (typeof spec.idleStore === "function") return spec.idleStore(data);
+    return spec.idleStore && afterStore(spec, previous, data, lanes) === (previous | 0);
+  }
+
+  counting(offset: number): Counting | undefined {
+    return offset & 3 ? undefined : this.byWord[offset >> 2]?.spec.counting?.();
   }
 
   registerName(offset: number): string | undefined {

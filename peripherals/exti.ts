@@ -45,7 +45,7 @@ export class Exti implements Peripheral {
     private readonly pulseEvent: () => void,
   ) {
     this.device = new ApbRegisters<RegisterName>("EXTI", state, {
-      IMR: { offset: 0x00, writable: ALL_LINES, afterWrite: () => this.update() },
+      IMR: { offset: 0x00, writable: ALL_LINES, afterWrite: () => this.update(), idleStore: true },
       EMR: { offset: 0x04, writable: ALL_LINES },
       RTSR: { offset: 0x08, writable: ALL_LINES },
       FTSR: { offset: 0x0c, writable: ALL_LINES },

@@ -39,6 +39,7 @@ export class Wwdg implements Peripheral {
         writable: 0,
         view: (active) => active | ((this.counter.count - this.countsPassed) & T),
         afterWrite: (write) => this.refresh(write),
+        idleStore: (data) => this.isHarmless(data),
       },
       CFR: { offset: 0x04, reset: W, writable: EWI | WDGTB | W, afterWrite: (write) => this.configured(write) },
       SR: { offset: 0x08, writable: 0, clearedByZero: EWIF, afterWrite: () => this.updateInterrupt() },
@@ -76,6 +77,13 @@ export class Wwdg implements Peripheral {
     if (early || (CR.has(WDGA) && this.counter.count < LAST_COUNT)) this.bite();
     this.counter.refreshedAt = this.clock.seconds;
     this.plan();
+  }
+
+  /** Whether this refresh, and the same again at any time before the next event, would only restart the count. */
+  private isHarmless(data: number): boolean {
+    const { CR, CFR } = this.registers;
+    const count = data & T;
+    return CR.has(WDGA) && count > LAST_COUNT && Math.max(count, this.counter.count) <= CFR.field(W);
   }
 
   /** Only a reset clears EWI. */

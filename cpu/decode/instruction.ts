@@ -146,7 +146,9 @@ export function countBits(mask: number): number {
 }
 
 export function registersIn(list: number): number[] {
-  return Array.from({ length: 16 }, (_, register) => register).filter((register) => list & (1 << register));
+  const registers = [];
+  for (let rest = list; rest !== 0; rest &= rest - 1) registers.push(31 - Math.clz32(rest & -rest));
+  return registers;
 }
 
 /** ITSTATE after one instruction of its block. */

@@ -8,7 +8,7 @@ import type { Timekeeper } from "../pipeline/timekeeper.ts";
 import type { SystemPort } from "../system-port.ts";
 import type { InstructionStore } from "./instruction-store.ts";
 
-/** What the interpreter, the poll skipper and the translator share. */
+/** What the interpreter, the loop skipper and the translator share. */
 export interface CoreParts {
   readonly context: ChipContext;
   readonly r: Int32Array;

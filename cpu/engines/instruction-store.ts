@@ -10,6 +10,7 @@ import { decode } from "../decode/decode.ts";
 import { Op, sizeOf } from "../decode/instruction.ts";
 import { Fault } from "../fault.ts";
 import { classify, Elsewhere, TimedInstruction } from "../pipeline/timed-instruction.ts";
+import type { Poll } from "./skip/look-schedule.ts";
 
 const RECENT = 1 << 15;
 /** A run through every halfword of flash would otherwise keep 100 MB of instructions. */
@@ -56,6 +57,10 @@ export class PlacedInstruction extends TimedInstruction {
   /** Recent bail-outs at it, and roughly when they began. */
   bails: number = 0;
   bailedAt: number = 0;
+  /** If it reads a register that code could wait on. */
+  poll: Poll | undefined = undefined;
+  /** If a loop's laps are best counted from here, how many instructions one had, or 1 if that is not known. */
+  lapSteps: number = 0;
   private deviceAccesses: number = 0;
 
   /** A routine such as memcpy may reach a device now and then, and is still worth translating. */

@@ -41,7 +41,7 @@ export class Interpreter {
     return false;
   };
   /** Told when the core branches to itself while waiting for something. */
-  onSpin: () => void = () => {};
+  onSpin: (instruction: PlacedInstruction) => void = () => {};
   /** Rises whenever a breakpoint's hook is called. */
   hookCalls: number = 0;
   /** The address whose hooks stopped the run, or -1; and whether a stall was broken off inside an instruction. */
@@ -158,7 +158,7 @@ export class Interpreter {
     if (attention & Attention.Suspect) this.store.runsSuspect(instruction);
     if (attention & Attention.Stale) this.reportStale(instruction);
     if (attention & Attention.Spins && r[Reg.ITSTATE] === 0 && passes(r, instruction.condition)) {
-      if (clock.anythingMatters() || this.parts.system.preempted) this.onSpin();
+      if (clock.anythingMatters() || this.parts.system.preempted) this.onSpin(instruction);
       else {
         this.stop("idle");
         return false;

@@ -20,11 +20,9 @@ const PRIVATE_END = 0xe0100000;
 
 /** Hears of the accesses that do not take the fast path, to learn what the code is doing. */
 export interface AccessObserver {
-  /**
-   * An access to anything but SRAM and code memory. `value` is undefined for a store, which is `steady` if it is idle and
-   * stores are being observed.
-   */
-  deviceAccessed(instruction: TimedInstruction, address: number, value: number | undefined, steady: boolean): void;
+  /** These two are for anything but SRAM and code memory. `steady` is what the device said before the read. */
+  deviceRead(instruction: TimedInstruction, address: number, value: number, steady: boolean): void;
+  deviceStoring(instruction: TimedInstruction, address: number, size: Size, value: number): void;
   /** A store to SRAM at this offset is about to happen. */
   ramStoring(offset: number): void;
 }
@@ -186,7 +184,7 @@ export class DataPort {
       route === Outcome.PrivateBus
         ? this.system.readPrivate(address, width, this.privileged(instruction))
         : device.read(resolved - base, width, "core");
-    this.observer.deviceAccessed(instruction, address, value, steady);
+    this.observer.deviceRead(instruction, address, value, steady);
     return value;
   }
 
@@ -236,8 +234,7 @@ export class DataPort {
       const route = this.routeTo(address);
       this.crossBridge(instruction, address, route, isBitBanded(address) ? 2 : 1);
       this.passTime(this.storeCycle(instruction, route) + waited);
-      const idle = this.writeLimit === 0 && this.bus.isIdleStore(address, width, value);
-      this.observer.deviceAccessed(instruction, address, undefined, idle);
+      this.observer.deviceStoring(instruction, address, width, value);
     }
     if (!isPrivate(address)) this.bus.write(address, width, value, "core");
     else {

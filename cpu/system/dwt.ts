@@ -1,6 +1,6 @@
 import type { Clock } from "../../base/clock.ts";
 import { Tally } from "../../base/counters.ts";
-import type { ChipContext } from "../../memory/device.ts";
+import type { ChipContext, Counting } from "../../memory/device.ts";
 import { RegisterBank, type RegisterSpec, type RegisterWrite } from "../../memory/register-bank.ts";
 import type { ExceptionTiming } from "../system-port.ts";
 import { COMPARATORS, DwtComparators } from "./debug/dwt-comparators.ts";
@@ -9,6 +9,8 @@ import type { CoreHooks } from "./debug/hooks.ts";
 const CYCCNTENA = 1;
 const CTRL_WRITABLE = 0x007f1fff;
 const CYCCNT_OFFSET = 0x04;
+/** It wraps as a word's arithmetic does, so it never reloads. */
+const EVERY_CYCLE: Counting = { step: 1, period: 1, phase: 0, counts: Number.POSITIVE_INFINITY };
 /** What PCSR shows of a halted core. */
 const NO_SAMPLE = 0xffffffff;
 
@@ -63,7 +65,12 @@ export class Dwt {
           this.comparators.update();
         },
       },
-      CYCCNT: { ...this.following("CYCCNT", CYCCNT_OFFSET, 0xffffffff), afterWrite: () => this.comparators.update() },
+      CYCCNT: {
+        ...this.following("CYCCNT", CYCCNT_OFFSET, 0xffffffff),
+        afterWrite: () => this.comparators.update(),
+        steady: () => !this.isOn(CYCCNTENA),
+        counting: () => (this.isOn(CYCCNTENA) ? EVERY_CYCLE : undefined),
+      },
       CPICNT: this.following("CPICNT", 0x08, 0xff),
       EXCCNT: eventCounter(0x0c),
       SLEEPCNT: eventCounter(0x10),

@@ -31,6 +31,8 @@ export class Nvic {
   readonly pendedAt: Float64Array;
   /** Told when an exception becomes pending, enabled or not. */
   onPended: () => void = () => {};
+  /** Told when SysTick's exception is taken or withdrawn. */
+  onSysTickCleared: () => void = () => {};
 
   private readonly clock: Clock;
   /** The request lines that are high. */
@@ -127,7 +129,7 @@ export class Nvic {
 
   /** An interrupt whose line is high stays pending, unless its handler is running (ARMv7-M B3.4.1). */
   unpend(number: number): void {
-    if (!this.levels.has(number) || this.active.has(number)) this.pending.put(number, false);
+    if (!this.levels.has(number) || this.active.has(number)) this.clearPending(number);
   }
 
   /** A rising edge pends, so a pulse is not lost, even during its own handler. */
@@ -138,7 +140,7 @@ export class Nvic {
   }
 
   activate(number: number): void {
-    this.pending.put(number, false);
+    this.clearPending(number);
     this.active.put(number, true);
   }
 
@@ -151,6 +153,11 @@ export class Nvic {
   interruptsIn(set: ExceptionSet): number[] {
     const all = Array.from({ length: this.count - Exception.FirstInterrupt }, (_, irq) => irq);
     return all.filter((irq) => set.has(Exception.FirstInterrupt + irq));
+  }
+
+  private clearPending(number: number): void {
+    this.pending.put(number, false);
+    if (number === Exception.SysTick) this.onSysTickCleared();
   }
 
   /** Subpriority breaks a tie between groups, and then the lower number does. */

@@ -74,8 +74,10 @@ export class System implements SystemPort {
     const auxiliary = auxiliaryControl(state, config);
     const sysTick = new SysTick(context, config, {
       pend: () => nvic.pend(Exception.SysTick),
+      isPending: () => nvic.pending.has(Exception.SysTick),
       canInterrupt: () => sleep.wouldNotice(Exception.SysTick),
     });
+    nvic.onSysTickCleared = () => sysTick.requestCleared();
     this.mpu = new Mpu(state, config.mpuRegions);
     mapControlSpace(context, bus, { auxiliary, sysTick, nvic: nvicRegisters(state, nvic), scb, mpu: this.mpu.bank });
     this.debug = new DebugUnits({ ...options, nvic, special, scb, sleep, faults, sysTick });

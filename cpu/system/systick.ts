@@ -1,6 +1,6 @@
 import type { Size } from "../../base/bytes.ts";
 import type { Clock, Timer } from "../../base/clock.ts";
-import type { ChipContext, Device, Master } from "../../memory/device.ts";
+import type { ChipContext, Counting, Device, Master } from "../../memory/device.ts";
 import { type Register, RegisterBank } from "../../memory/register-bank.ts";
 import type { CoreConfig } from "./host.ts";
 import { constant } from "./scb.ts";
@@ -10,10 +10,12 @@ const TICKINT = 1 << 1;
 const CLKSOURCE = 1 << 2;
 const COUNTFLAG = 1 << 16;
 const COUNTER_MASK = 0xffffff;
+const VAL_OFFSET = 0x8;
 
 /** Where SysTick's exception goes. */
 export interface SysTickRequest {
   pend(): void;
+  isPending(): boolean;
   canInterrupt(): boolean;
 }
 
@@ -37,7 +39,7 @@ export class SysTick implements Device {
     this.bank = new RegisterBank(this.name, state, {
       CTRL: { offset: 0x0, writable: ENABLE | TICKINT | CLKSOURCE },
       LOAD: { offset: 0x4, writable: COUNTER_MASK },
-      VAL: { offset: 0x8, view: () => this.current, afterWrite: () => this.clearCounter() },
+      VAL: { offset: VAL_OFFSET, view: () => this.current, afterWrite: () => this.clearCounter() },
       CALIB: constant(0xc, config.sysTickCalibration),
     });
     this.ctrl = this.bank.registers.CTRL;
@@ -71,6 +73,11 @@ export class SysTick implements Device {
     this.schedule();
   }
 
+  /** While its exception was pending and COUNTFLAG set, no wrap could be noticed, and none was scheduled. */
+  requestCleared(): void {
+    if (!this.timer.active) this.schedule();
+  }
+
   read(offset: number, size: Size, master: Master): number {
     this.catchUp();
     const value = this.bank.peek(offset, size);
@@ -93,6 +100,12 @@ export class SysTick implements Device {
 
   isSteady(offset: number): boolean {
     return offset < 4 ? !this.ctrl.has(COUNTFLAG) : !this.running || this.bank.isSteady(offset);
+  }
+
+  counting(offset: number): Counting | undefined {
+    if (offset !== VAL_OFFSET || !this.running || this.anchor.halted) return undefined;
+    const period = this.divider;
+    return { step: -1, period, phase: this.clock.cycles % period, counts: this.current };
   }
 
   registerName(offset: number): string | undefined {
@@ -140,7 +153,7 @@ export class SysTick implements Device {
   private schedule(): void {
     const reload = this.bank.registers.LOAD.value;
     const edges = this.current || (reload === 0 ? 0 : reload + 1);
-    const noticed = this.interrupts || !this.ctrl.has(COUNTFLAG);
+    const noticed = (this.interrupts && !this.request.isPending()) || !this.ctrl.has(COUNTFLAG);
     if (!this.running || this.anchor.halted || edges === 0 || !noticed) this.timer.cancel();
     else this.timer.atCycle((this.edgesUntil(this.clock.cycles) + edges) * this.divider);
   }

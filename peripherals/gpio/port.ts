@@ -42,6 +42,7 @@ export class GpioPort implements Peripheral {
       reset: RESET_VALUES[letter]?.[name],
       writable: width === 1 ? ALL_PINS : undefined,
       afterWrite: ({ previous }) => this.configured(this.registers[name], previous, width, first),
+      idleStore: true,
     });
     this.device = new RegisterBank<RegisterName>(`GPIO${letter}`, state, {
       MODER: configuration("MODER", 0x00, 2, 0),
@@ -55,7 +56,7 @@ export class GpioPort implements Peripheral {
         afterRead: () => this.onInputRead(),
         steady: true,
       },
-      ODR: { offset: 0x14, writable: ALL_PINS, afterWrite: () => this.settle() },
+      ODR: { offset: 0x14, writable: ALL_PINS, afterWrite: () => this.settle(), idleStore: true },
       BSRR: {
         offset: 0x18,
         writable: 0,

@@ -1,6 +1,6 @@
 import type { Size } from "../../base/bytes.ts";
 import type { Bus } from "../../memory/bus.ts";
-import type { ChipContext, Device, Master } from "../../memory/device.ts";
+import type { ChipContext, Counting, Device, Master } from "../../memory/device.ts";
 import type { Register } from "../../memory/register-bank.ts";
 import { NoteOnce } from "../shared/note-once.ts";
 import type { BusClock } from "../shared/peripheral.ts";
@@ -78,8 +78,12 @@ export class GatedDevice implements Device {
     return !this.gate.enabled || this.device.isSteady(offset);
   }
 
-  isIdleStore(offset: number, value: number): boolean {
-    return this.device.isIdleStore?.(offset, value) ?? false;
+  isIdleStore(offset: number, size: Size, value: number): boolean {
+    return !this.gate.enabled || (this.device.isIdleStore?.(offset, size, value) ?? false);
+  }
+
+  counting(offset: number): Counting | undefined {
+    return this.gate.enabled ? this.device.counting?.(offset) : undefined;
   }
 
   registerName(offset: number): string | undefined {

@@ -74,7 +74,13 @@ export class Rcc {
     private readonly host: RccHost,
   ) {
     this.device = new RegisterBank<RegisterName>("RCC", context.state, {
-      CR: { offset: 0x00, reset: 0x83, writable: 0x050d00f9, afterWrite: (write) => this.controlWritten(write) },
+      CR: {
+        offset: 0x00,
+        reset: 0x83,
+        writable: 0x050d00f9,
+        afterWrite: (write) => this.controlWritten(write),
+        idleStore: true,
+      },
       PLLCFGR: {
         offset: 0x04,
         reset: 0x24003010,
@@ -180,12 +186,14 @@ export class Rcc {
             target.beforeSoftwareReset?.();
             target.reset();
           }),
+        idleStore: true,
       };
       specs[`${bus}ENR`] = {
         offset: 0x30 + offset,
         writable: enables,
         afterWrite: ({ data, lanes, previous }) =>
           this.each(bus, (data ^ previous) & lanes, (target) => target.clockChanged?.()),
+        idleStore: true,
       };
       specs[`${bus}LPENR`] = { offset: 0x50 + offset, reset: sleepEnables, writable: sleepEnables };
     }
@@ -214,6 +222,7 @@ export class Rcc {
     this.status.configuredAt = this.context.diagnostics.pc;
     this.settled.afterSeconds(SETTLING_SECONDS);
     const changed = previous ^ this.registers.CFGR.value;
+    if (changed & (CFGR.PPRE1 | CFGR.PPRE2)) this.context.clock.alert();
     if (changed & CFGR.PPRE1) this.each("APB1", ~0, (target) => target.clockChanged?.());
     if (changed & CFGR.PPRE2) this.each("APB2", ~0, (target) => target.clockChanged?.());
   }

@@ -74,8 +74,14 @@ export class Spi implements Peripheral, SpiChip {
   ) {
     const { clock, state } = context;
     this.device = new ApbRegisters<RegisterName>(name, state, {
-      CR1: { offset: 0x00, writable: 0xffff, afterWrite: () => this.controlWritten() },
-      CR2: { offset: 0x04, writable: 0xf7, afterWrite: () => this.settingsChanged() },
+      CR1: {
+        offset: 0x00,
+        writable: 0xffff,
+        afterWrite: () => this.controlWritten(),
+        idleStore: (data) =>
+          (data & 0xffff) === this.registers.CR1.value && !this.registers.SR.has(SR.MODF) && !this.hasModeFault,
+      },
+      CR2: { offset: 0x04, writable: 0xf7, afterWrite: () => this.settingsChanged(), idleStore: true },
       SR: {
         offset: 0x08,
         reset: SR.TXE,
@@ -158,6 +164,13 @@ export class Spi implements Peripheral, SpiChip {
     return !pins.some((pin) => gpio.read(pin));
   }
 
+  private get hasModeFault(): boolean {
+    const { CR1: cr1, CR2: cr2 } = this.registers;
+    return (
+      (cr1.value & (CR1.MSTR | CR1.SPE | CR1.SSM | CR1.SSI)) === (CR1.MSTR | CR1.SPE | CR1.SSM) && !cr2.has(CR2.SSOE)
+    );
+  }
+
   private get nssFunction(): number {
     return this.device.name === "SPI3" ? 6 : 5;
   }
@@ -175,11 +188,9 @@ export class Spi implements Peripheral, SpiChip {
 
   /** A master whose own NSS is low gives up the bus, until SR is accessed and then CR1 written (RM0090 28.3.10). */
   private controlWritten(): void {
-    const { CR1: cr1, CR2: cr2, SR: sr } = this.registers;
+    const { CR1: cr1, SR: sr } = this.registers;
     this.noteUnmodelledUse();
-    const modeFault =
-      (cr1.value & (CR1.MSTR | CR1.SPE | CR1.SSM | CR1.SSI)) === (CR1.MSTR | CR1.SPE | CR1.SSM) && !cr2.has(CR2.SSOE);
-    if (modeFault || this.status.faultSeen) sr.put(SR.MODF, modeFault);
+    if (this.hasModeFault || this.status.faultSeen) sr.put(SR.MODF, this.hasModeFault);
     this.status.faultSeen = false;
     if (sr.has(SR.MODF)) cr1.put(CR1.MSTR | CR1.SPE, false);
     if (!cr1.has(CR1.SPE)) this.status.bitsLeft = 0;

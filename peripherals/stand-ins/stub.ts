@@ -37,6 +37,11 @@ class Stub implements Device {
     return true;
   }
 
+  isIdleStore(offset: number, size: Size, value: number): boolean {
+    const { hidden } = this;
+    return !hidden || (hidden.device.isIdleStore?.(this.address + offset - hidden.base, size, value) ?? false);
+  }
+
   registerName(offset: number): string | undefined {
     return this.hidden?.device.registerName?.(this.address + offset - this.hidden.base);
   }

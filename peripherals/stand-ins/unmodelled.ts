@@ -50,6 +50,10 @@ export class Unmodelled implements Device, Peripheral {
     return true;
   }
 
+  isIdleStore(offset: number, size: Size, value: number): boolean {
+    return this.peek(offset, size) === value;
+  }
+
   registerName(offset: number): string | undefined {
     const run = this.names.findLast(([first]) => first <= offset);
     return run?.[1].split(" ")[(offset - run[0]) >> 2];

@@ -1,4 +1,5 @@
 import type { StateStore } from "../../base/state.ts";
+import type { Counting } from "../../memory/device.ts";
 
 export const enum Sweep {
   Up,
@@ -49,6 +50,15 @@ export class TimCounter {
     if (sweep === Sweep.Down) return top - position;
     if (position < 0) return position + this.range;
     return position > top ? 2 * top - position : position;
+  }
+
+  countingAt(cycle: number): Counting | undefined {
+    const { top, since, phase, cyclesPerCount: period } = this.at;
+    if (period === 0) return undefined;
+    const count = this.countAt(cycle);
+    const falling = this.isFallingAt(cycle);
+    const counts = falling ? count : (count > top ? this.range - 1 : top) - count;
+    return { step: falling ? -1 : 1, period, phase: (cycle - since + phase) % period, counts };
   }
 
   isFallingAt(cycle: number): boolean {

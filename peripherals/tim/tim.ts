@@ -102,7 +102,7 @@ export class Tim implements Peripheral {
     const afterWrite = (): void => this.update();
     // DIR then turns with no event.
     const centreAligned = (): boolean => this.registers.CR1.has(CR1.CMS);
-    for (const spec of Object.values(specs)) Object.assign(spec, { accepts, afterWrite });
+    for (const spec of Object.values(specs)) Object.assign(spec, { accepts, afterWrite, idleStore: true });
     return {
       ...specs,
       CR1: {
@@ -114,9 +114,12 @@ export class Tim implements Peripheral {
         ...specs.CNT,
         view: () => this.counter.countAt(this.clock.cycles),
         afterWrite: (write) => this.countWritten(write),
+        steady: () => !this.counter.running,
+        counting: () => this.counter.countingAt(this.clock.cycles),
+        idleStore: false,
       },
       CCR4: { ...specs.CCR4, afterRead: () => this.captureRead(), steady: true },
-      EGR: { ...specs.EGR, afterWrite: ({ data }) => this.generate(data) },
+      EGR: { ...specs.EGR, afterWrite: ({ data }) => this.generate(data), idleStore: false },
     };
   }
 

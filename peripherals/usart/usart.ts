@@ -107,12 +107,18 @@ export class Usart implements Peripheral {
         afterRead: () => this.statusRead(),
         afterWrite,
         steady: true,
+        idleStore: true,
       },
       DR: { offset: 0x04, writable: 0, afterRead: () => this.dataRead(), afterWrite: (w) => this.dataWritten(w) },
       BRR: { offset: 0x08, writable: 0xffff },
-      CR1: { offset: 0x0c, writable: 0xbffe, afterWrite: (write) => this.controlWritten(write) },
+      CR1: { offset: 0x0c, writable: 0xbffe, afterWrite: (write) => this.controlWritten(write), idleStore: true },
       CR2: { offset: 0x10, writable: 0x7f6f },
-      CR3: { offset: 0x14, writable: name.startsWith("UART") ? 0x0fff & ~CR3.FlowControl : 0x0fff, afterWrite },
+      CR3: {
+        offset: 0x14,
+        writable: name.startsWith("UART") ? 0x0fff & ~CR3.FlowControl : 0x0fff,
+        afterWrite,
+        idleStore: true,
+      },
       GTPR: { offset: 0x18, writable: 0xffff },
     });
     this.registers = this.device.registers;

@@ -202,7 +202,7 @@ export class Otg implements Peripheral, UsbFunction, EndpointOwner, Fifos {
       GINTMSK: {
         offset: 0x18,
         afterWrite: ({ previous }) => previous !== this.registers.GINTMSK.value && this.configured(),
-        idleStore: (data) => data === this.registers.GINTMSK.value,
+        idleStore: true,
       },
       GRXSTSR: { offset: 0x1c, writable: 0, view: () => this.fifo.oldest, steady: true },
       GRXSTSP: { offset: 0x20, writable: 0, view: () => this.fifo.oldest, afterRead: () => this.statusPopped() },
@@ -232,10 +232,10 @@ export class Otg implements Peripheral, UsbFunction, EndpointOwner, Fifos {
       DIEPMSK: { offset: 0x810, writable: 0x237b, afterWrite: () => this.configured() },
       DOEPMSK: { offset: 0x814, writable: 0x737b, afterWrite },
       DAINT: { offset: 0x818, writable: 0, view: () => this.endpointStatus, steady: true },
-      DAINTMSK: { offset: 0x81c, afterWrite },
+      DAINTMSK: { offset: 0x81c, afterWrite, idleStore: true },
       DVBUSDIS: { offset: 0x828, reset: 0x17d7, writable: 0xffff },
       DVBUSPULSE: { offset: 0x82c, reset: 0x5b8, writable: 0xfff },
-      DIEPEMPMSK: { offset: 0x834, writable: 0xffff, afterWrite },
+      DIEPEMPMSK: { offset: 0x834, writable: 0xffff, afterWrite, idleStore: true },
     };
   }
 

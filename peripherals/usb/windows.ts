@@ -40,8 +40,8 @@ export class OtgWindows implements Device {
     return this.blockAt(offset)?.isSteady(offset) ?? false;
   }
 
-  isIdleStore(offset: number, value: number): boolean {
-    return this.blockAt(offset)?.isIdleStore?.(offset, value) ?? false;
+  isIdleStore(offset: number, size: Size, value: number): boolean {
+    return this.blockAt(offset)?.isIdleStore?.(offset, size, value) ?? false;
   }
 
   registerName(offset: number): string | undefined {

@@ -1,5 +1,5 @@
 import type { Size } from "../../base/bytes.ts";
-import type { Device, Master } from "../../memory/device.ts";
+import type { Counting, Device, Master } from "../../memory/device.ts";
 import type { Late } from "../../memory/late.ts";
 import type { Peripheral } from "../shared/peripheral.ts";
 
@@ -36,8 +36,12 @@ export class Deferred<Part extends Peripheral> implements Peripheral, Device {
     return this.late.part.device.isSteady(offset);
   }
 
-  isIdleStore(offset: number, value: number): boolean {
-    return this.late.part.device.isIdleStore?.(offset, value) ?? false;
+  isIdleStore(offset: number, size: Size, value: number): boolean {
+    return this.late.part.device.isIdleStore?.(offset, size, value) ?? false;
+  }
+
+  counting(offset: number): Counting | undefined {
+    return this.late.part.device.counting?.(offset);
   }
 
   registerName(offset: number): string | undefined {

@@ -7,7 +7,7 @@ import { resolveOptions } from "../../machine/options.ts";
 
 /** The interpreter stepping through everything, and each engine at its most eager, with polling skipped. */
 export const STEPPING = { engine: "interpreter", tuning: { skipPolling: false } };
-export const SKIPPING = { engine: "interpreter" };
+export const SKIPPING = { engine: "interpreter", tuning: { skipPolling: "eagerly" } };
 export const EAGER = { engine: "auto", tuning: { hotness: 1 } };
 
 export function machineWith({ engine, tuning }, images, options = {}) {

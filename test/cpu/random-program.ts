@@ -15,7 +15,7 @@ const [HANDLER, START, POOL, RESET, LOOP, BYTES] = [0x40, 0x80, 0xc0, 0x140, 0x1
 const [INDEX, SRAM_BASE, FLASH_BASE] = [5, 6, 7];
 const RESERVED = 0b1010_1111_1110_0000;
 const EDGES = [0, 1, 2, 31, 32, 33, 0xff, 0xffff, 0x10000, 0x7fffffff, 0x80000000, 0xffff0000, 0xffffffff];
-const ROWS = [...TABLE_16, ...TABLE_32].filter(
+export const ROWS = [...TABLE_16, ...TABLE_32].filter(
   ({ op }) => op <= Op.StoreExclusive || (op >= Op.Mul && op <= Op.Revsh) || op === Op.Nop,
 );
 
@@ -31,9 +31,9 @@ function isSafe(i) {
   );
 }
 
-function plain(random) {
+export function plain(random, rows = ROWS) {
   for (;;) {
-    const row = ROWS[random.below(ROWS.length)];
+    const row = pick(random, rows);
     for (let attempt = 0; attempt < 60; attempt++) {
       const bits = (row.value | (random.word() & ~row.mask)) & (row.size === 2 ? 0xffff : -1);
       const instruction = new TimedInstruction(FLASH + LOOP, row.size, bits);
@@ -49,7 +49,7 @@ function several(random, most) {
 }
 
 /** IT with `count` slots. The last has the condition or its opposite, as the mask says. */
-function it(random, count) {
+export function it(random, count) {
   return 0xbf00 | (random.below(14) << 4) | ((((random.below(8) << 1) | 1) << (4 - count)) % 16);
 }
 
@@ -68,7 +68,7 @@ const setUpFor = (random) => [
 ];
 
 /** movw and movt */
-function constant(register, value) {
+export function constant(register, value) {
   const half = (opcode, n) => [
     opcode | ((n >> 1) & 0x400) | (n >> 12),
     ((n << 4) & 0x7000) | (register << 8) | (n & 0xff),
@@ -77,12 +77,12 @@ function constant(register, value) {
 }
 
 /** The address goes in r4: ldr rt, [r4], or str. */
-function access(opcode, address, register) {
+export function access(opcode, address, register) {
   return [...constant(4, address), opcode | (4 << 3) | register];
 }
 
-const [LDR, STR] = [0x6800, 0x6000];
-const pick = (random, values) => values[random.below(values.length)];
+export const [LDR, STR] = [0x6800, 0x6000];
+export const pick = (random, values) => values[random.below(values.length)];
 
 /** Instructions that generated code leaves to the executor. */
 const DELEGATED_SHAPES = [
@@ -146,21 +146,33 @@ const SHAPES = [
   },
 ];
 
-/** An even seed also reaches devices, and every third runs from a copy in SRAM. */
+/** An even seed also reaches devices. */
 export function randomProgram(seed) {
-  const base = seed % 3 ? FLASH : seed % 9 ? SRAM : SRAM + 0x1c000;
   const random = new Random(seed);
+  // A new value in r0, so that the laps differ: add.w r8, r8, r10; eor.w r0, r0, r8, ror #15
+  const body = [0xeb08, 0x080a, 0xea80, 0x30f8];
+  const shapes = seed % 2 ? SHAPES : [...SHAPES, ...DELEGATED_SHAPES];
+  // One in four overflows the instruction cache.
+  for (const length = random.below(4) ? 20 + random.below(150) : 900; body.length < length; ) {
+    body.push(...pick(random, shapes)(random));
+  }
+  return programOf(seed, random, { stores: seed % 2 ? [] : setUpFor(random), body, reload: 700 + random.below(3000) });
+}
+
+/** Makes the `stores`, starts SysTick, and repeats `body`. The handler ends with `onTick`. Every third seed runs from SRAM. */
+export function programOf(seed, random, { stores, body, reload, sysTickControl = 7, onTick = [] }) {
+  const base = seed % 3 ? FLASH : seed % 9 ? SRAM : SRAM + 0x1c000;
   const words = Uint32Array.from({ length: BYTES / 4 }, () => random.word());
   const halfwords = new Uint16Array(words.buffer);
   words
     .fill(base + HANDLER + 1, 0, 16)
-    .set([
-      base > SRAM ? 0x20010000 : pick(random, [0x20010000, 0x2001c010, 0x2001f000]),
-      base + (seed % 2 ? START : RESET) + 1,
-    ]);
+    .set([base > SRAM ? 0x20010000 : pick(random, [0x20010000, 0x2001c010, 0x2001f000]), base + RESET + 1]);
   // ldrd r0, r1, [sp, #24]; add r0, r1; mov.w r2, #0x20000000; ldr r1, [r2]; add.w r1, r0, r1, ror #5; str r1, [r2]; bx lr
-  halfwords.set([0xe9dd, 0x0106, 0x4408, 0xf04f, 0x5200, 0x6811, 0xeb00, 0x1171, 0x6011, 0x4770], HANDLER / 2);
-  const setUp = setUpFor(random).flatMap(([address, bits]) => [...constant(0, bits), ...access(STR, address, 0)]);
+  halfwords.set(
+    [0xe9dd, 0x0106, 0x4408, 0xf04f, 0x5200, 0x6811, 0xeb00, 0x1171, 0x6011, ...onTick, 0x4770],
+    HANDLER / 2,
+  );
+  const setUp = stores.flatMap(([address, bits]) => [...constant(0, bits), ...access(STR, address, 0)]);
   // It ends with b START.
   halfwords.set([...setUp, 0xe000 | (((START - RESET) / 2 - setUp.length - 2) & 0x7ff)], RESET / 2);
   // adr r0, POOL; ldm r0!, {r1-r4}; str r3, [r1, #4]; str r4, [r1, #8]; str r2, [r1] (SysTick); ldm.w r0, {r0-r12, lr}; b.w LOOP
@@ -172,17 +184,12 @@ export function randomProgram(seed) {
     FLASH + 0x2000,
   ];
   words.set(
-    [0xe000e010, 7, 700 + random.below(3000), 0, ...Array.from({ length: 9 }, value), ...bases, value(), value()],
+    [0xe000e010, sysTickControl, reload, 0, ...Array.from({ length: 9 }, value), ...bases, value(), value()],
     POOL / 4,
   );
-  // mov r5, r9; mov r6, r10; mov r7, r11; and a new value in r0, so that the laps differ: add.w r8, r8, r10; eor.w r0, r0, r8, ror #15
-  const body = [0x464d, 0x4656, 0x465f, 0xeb08, 0x080a, 0xea80, 0x30f8];
-  const shapes = seed % 2 ? SHAPES : [...SHAPES, ...DELEGATED_SHAPES];
-  // One in four overflows the instruction cache.
-  for (const length = random.below(4) ? 20 + random.below(150) : 900; body.length < length; ) {
-    body.push(...pick(random, shapes)(random));
-  }
-  halfwords.set([...body, 0xe000 | (-(body.length + 2) & 0x7ff)], LOOP / 2);
+  // mov r5, r9; mov r6, r10; mov r7, r11
+  const lap = [0x464d, 0x4656, 0x465f, ...body];
+  halfwords.set([...lap, 0xe000 | (-(lap.length + 2) & 0x7ff)], LOOP / 2);
   const settings = {
     latency: random.below(8),
     prefetch: !!random.below(2),

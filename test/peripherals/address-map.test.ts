@@ -143,4 +143,36 @@ describe("under random stores", () => {
       expect(steady.map((address) => rig.read(address))).toEqual(before);
     });
   });
+
+  it("a counter goes on as it says until the next event", () => {
+    let counters = 0;
+    check((steps) => {
+      for (const [index, address] of addresses.entries()) {
+        const counting = rig.bus.counting(address);
+        if (!counting) continue;
+        const { step, period, phase, counts } = counting;
+        const most = Math.min(rig.clock.quietCycles - 1, (counts + 1) * period - phase - 1);
+        const cycles = (steps.length + index) % 2 ? most : Math.floor(most / 3);
+        const before = rig.read(address);
+        rig.clock.skip(cycles);
+        expect(rig.read(address)).toBe(before + step * Math.floor((phase + cycles) / period));
+        counters++;
+      }
+    });
+    expect(counters).toBeGreaterThan(10);
+  });
+
+  it("an idle store makes no difference to what follows", () => {
+    const watchdogs = (address) => address >= 0x40002c00 && address < 0x40003400;
+    check((steps) => {
+      const saved = rig.state.save();
+      const without = play(steps);
+      rig.state.restore(saved);
+      for (const address of addresses.filter((address) => !watchdogs(address))) {
+        const value = rig.bus.peek(address, 4);
+        if (rig.bus.isIdleStore(address, 4, value)) rig.write(address, value);
+      }
+      expect(play(steps)).toEqual(without);
+    });
+  });
 });

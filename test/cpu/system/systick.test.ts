@@ -88,7 +88,17 @@ describe("SysTick (B3.3)", () => {
     expect(rig.clock.anythingMatters()).toBe(false);
   });
 
-  it("lets a poll of COUNTFLAG be jumped over, but not one of the running counter", () => {
+  it("schedules no wrap while its exception is pending and COUNTFLAG set, and keeps its phase", () => {
+    const { clock, bus } = started(99, ENABLE | TICKINT | CLKSOURCE);
+    const first = clock.cycles + clock.quietCycles;
+    clock.advance();
+    expect(clock.quietCycles).toBe(Number.POSITIVE_INFINITY);
+    clock.skip(250);
+    bus.write(0xe000ed04, 4, 1 << 25, "core"); // ICSR.PENDSTCLR
+    expect(clock.cycles + clock.quietCycles).toBe(first + 300);
+  });
+
+  it("calls COUNTFLAG steady, and not the running counter", () => {
     const { bus } = started(99, ENABLE);
     expect([bus.isSteady(SYST_CSR), bus.isSteady(SYST_CVR)]).toEqual([true, false]);
   });
