@@ -10,6 +10,16 @@ interface Program {
 
 const WITH_HAL: readonly string[] = [...withHal(["cortex", "flash", "flash_ex"]), "bench/firmware/hal-support.c"];
 
+const WAIT_MILLISECONDS = 20_000;
+
+function waiting(wait: string): Program {
+  return { source: "waiting", rounds: WAIT_MILLISECONDS, flags: [`-DWAIT=${wait}`] };
+}
+
+function driving(work: string, rounds: number): Program {
+  return { source: "devices", rounds, flags: [`-DWORK=${work}`] };
+}
+
 /** The rounds give QEMU a second or so of work, so that neither side's start-up decides a ratio. */
 const PROGRAMS = {
   tiny: { source: "tiny", rounds: 1 },
@@ -21,6 +31,17 @@ const PROGRAMS = {
   strtod: { source: "strtod", rounds: 200000 },
   qsort: { source: "qsort", rounds: 500 },
   "soft-float": { source: "soft-float", rounds: 35000 },
+  "main-loop": waiting("main_loop"),
+  "cyccnt-delay": waiting("cyccnt_delay"),
+  "systick-delay": waiting("systick_delay"),
+  "counted-poll": waiting("counted_poll"),
+  "counted-delay": waiting("counted_delay"),
+  "idle-store": waiting("idle_store"),
+  "program-bytes": driving("program_bytes", 256 << 10),
+  exceptions: driving("exceptions", 1_000_000),
+  "crc-unit": driving("crc_unit", 60_000),
+  "bit-bang": driving("bit_bang", 1000),
+  "polled-spi": driving("polled_spi", 1500),
   "hal-flash": { source: "hal-flash", rounds: 1, flags: WITH_HAL },
   "hal-delay": { source: "hal-delay", rounds: 60, flags: WITH_HAL },
   "length-x1": { source: "printf", rounds: 10000 },
