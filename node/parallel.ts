@@ -35,11 +35,11 @@ export async function powercutInParallel(options: ParallelPowercutOptions): Prom
     throw new InputError(
       `\`${inline}\` cannot be sent to a thread: export it from a module, and name that in \`script\``,
     );
-  refuseMisspelt(options, [...CUT_OPTIONS, "script", "jobs", "signal", "onProgress"]);
-  const { script, onProgress, signal = new AbortController().signal } = options;
+  refuseMisspelt(options, [...BOARD_OPTIONS, ...RUN_OPTIONS, ...CUT_OPTIONS, "script", "jobs", "signal", "onProgress"]);
+  const { script, onProgress, signal = new AbortController().signal, ...rest } = options;
   const location = typeof script === "object" ? script.href : script;
   const setup = {
-    ...checkedSetup(options, options),
+    ...checkedSetup(rest, rest),
     cuts: pick(options, [...CUT_OPTIONS, "seed"]),
     script: location?.startsWith("file:") ? fileURLToPath(location) : location,
   };

@@ -34,22 +34,21 @@ describe("the A/B bootloader", () => {
   });
 
   it("survives a power cut anywhere in an update", () => {
-    // Without `sample` this makes all 12,298 cuts.
-    const { cuts, causes } = powercut({ images, update, recover, sample: 300 });
-    expect(causes).toEqual([]);
-    expect(cuts).toBe(300);
+    // An erase, 4,096 words and a record of two: before each, twice inside each, and after the last.
+    const cuts = 3 * (1 + 4096 + 2) + 1;
+    expect(powercut({ images, update, recover, strict: true })).toMatchObject({ passed: true, causes: [], cuts });
   });
 
   it("survives one while it overwrites an older image, and never goes back to that", () => {
-    const { causes } = powercut({
+    const report = powercut({
       images,
       setup: update,
       update: (board) => install(board, "version-3.bin"),
       recover: (board) => board.uart("USART3").expect(/running version [23]/, { maxTime: "100ms" }),
-      sample: 100,
       tears: 4,
+      strict: true,
     });
-    expect(causes).toEqual([]);
+    expect(report).toMatchObject({ passed: true, causes: [] });
   });
 });
 

@@ -30,3 +30,9 @@ export function trustsTornWord(onTorn = "return 4;") {
     if (REG32(MARK) != VALUE) { ${onTorn} }
     return 0;`);
 }
+
+/** See pair.c. `build` has more options for `compile`. */
+export function pair(defines = [], { flags = [], ...build } = {}) {
+  const own = ["-Wl,-u,save", ...defines.map((name) => `-D${name}`)];
+  return compile({ sources: ["test/firmware/powercut/pair.c"], ...build, flags: [...flags, ...own] });
+}
