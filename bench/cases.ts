@@ -1,47 +1,20 @@
-import { basename, join } from "node:path";
+import { basename } from "node:path";
 import { count } from "../base/format.ts";
-import type { PowercutReport } from "../harness/powercut/results.ts";
 import type { Report } from "../machine/results.ts";
-import { root } from "../toolchain/compile.ts";
+import { swapCampaign } from "./campaigns.ts";
+import { against, atLeast, atMost, type Case, type Figure } from "./figure.ts";
 import { build, type ProgramName } from "./firmware.ts";
 import { updateBy } from "./links.ts";
-import { compare, measure, type Timed } from "./measure.ts";
+import { compare, measure } from "./measure.ts";
 import { programByStlink } from "./probe.ts";
 import { type FlashlineRun, flashline, qemu } from "./simulators.ts";
-
-/** One measured value against its target. */
-export interface Figure {
-  what: string;
-  value: number;
-  bound: "at most" | "at least";
-  target: number;
-  /** What the value was worked out from. */
-  detail?: string;
-}
-
-export interface Case {
-  name: string;
-  run(): Promise<Figure[]>;
-}
 
 const REAL_HCLK = 120e6;
 const KERNEL_RATIO = 2;
 const LIBRARY_RATIO = 4;
 
-function atMost(target: number, what: string, value: number, detail?: string): Figure {
-  return { what, value, bound: "at most", target, detail };
-}
-
-function atLeast(target: number, what: string, value: number, detail?: string): Figure {
-  return { what, value, bound: "at least", target, detail };
-}
-
 function running(elf: string): () => FlashlineRun<Report> {
   return () => flashline<Report>(["run", elf, "--max-time", "1000s"]);
-}
-
-function against(ours: Timed<unknown>, theirs: Timed<unknown>): string {
-  return `${ours.seconds.toFixed(2)} s against ${theirs.seconds.toFixed(2)} s`;
 }
 
 function checkOutput(ours: string, peer: string, theirs: string): void {
@@ -72,18 +45,6 @@ async function scaling(small: ProgramName, large: ProgramName): Promise<Figure[]
   return [
     atMost(10, "time / the smaller run's", tenfold.seconds / once.seconds, against(tenfold, once)),
     atMost(250, "memory, MB", tenfold.result.megabytes, from),
-  ];
-}
-
-async function campaign(): Promise<Figure[]> {
-  const example = (name: string): string => join(root, "examples/ab-bootloader", name);
-  const images = [example("firmware/bootloader.elf"), example("firmware/version-1.elf")];
-  const args = ["powercut", ...images, "--script", example("scenario.mjs"), "--jobs", "2"];
-  const { seconds, result } = await measure(() => flashline<PowercutReport>(args), 1);
-  return [
-    atLeast(12_000, "cuts", result.report.cuts),
-    atMost(300, "seconds on two threads", seconds, "the goal is 60"),
-    atMost(1024, "memory, MB", result.megabytes),
   ];
 }
 
@@ -122,5 +83,5 @@ export const CASES: readonly Case[] = [
   { name: "start-up", run: () => wallTime("tiny", 0.3, 9) },
   { name: "openocd", run: openocd },
   { name: "dfu", run: dfu },
-  { name: "powercut", run: campaign },
+  { name: "powercut", run: swapCampaign },
 ];

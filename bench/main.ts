@@ -3,7 +3,8 @@ import { existsSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";
 import { resolve } from "node:path";
 import { count, plural } from "../base/format.ts";
-import { CASES, type Case, type Figure, outsideCase } from "./cases.ts";
+import { CASES, outsideCase } from "./cases.ts";
+import type { Case, Figure } from "./figure.ts";
 
 function choose(words: readonly string[]): Case[] {
   const isPath = (word: string): boolean => /[./\\]/.test(word);
