@@ -1,5 +1,6 @@
 // The library. Everything here must keep working for good.
 import "./node/demangler.ts";
+import "./node/host-folder.ts";
 import "./node/zstd.ts";
 
 export { InputError } from "./base/input-error.ts";
@@ -22,6 +23,7 @@ export type { Limits, RunOptions } from "./harness/run.ts";
 export type { BoardOptions, ImageFile } from "./harness/setup.ts";
 export { type Sweep, type SweepRow, sweep } from "./harness/sweep.ts";
 export type {
+  CallNode,
   Diagnostic,
   Figures,
   FlashActivity,
@@ -29,11 +31,14 @@ export type {
   FunctionFigures,
   Report,
   SourceLineFigures,
+  StackFigures,
   Stop,
   StopReason,
+  TableFigures,
 } from "./machine/results.ts";
 export { readImage } from "./node/image-file.ts";
 export { powercutInParallel, sweepInParallel } from "./node/parallel.ts";
 export type { CanFrame } from "./peripherals/can/frame.ts";
 export type { SpiDevice } from "./peripherals/peripherals.ts";
 export type { UserPeripheral } from "./peripherals/stand-ins/user-device.ts";
+export type { Frame } from "./symbols/place.ts";

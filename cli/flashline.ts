@@ -1,5 +1,7 @@
 import { tellOfOverriddenFlags } from "./flags.ts";
 import "../node/demangler.ts";
+import "../node/host-folder.ts";
+import "../node/zstd.ts";
 import { Command, CommanderError, Option } from "commander";
 import { printable } from "../base/format.ts";
 import { InputError } from "../base/input-error.ts";

@@ -1,9 +1,12 @@
 import { byteSize, count, duration, hex } from "../base/format.ts";
 import type { Machine } from "../machine/machine.ts";
 import type { FlashActivity, Stop } from "../machine/results.ts";
+import { ownFrame } from "../symbols/own-frame.ts";
 import { place } from "../symbols/place.ts";
+import { quoteBytes } from "./bytes.ts";
 
 const SHOWN_OPERATIONS = 8;
+const SHOWN_FRAMES = 8;
 const SHOWN_WARNINGS = 5;
 const SHOWN_OUTPUT_BYTES = 200;
 
@@ -22,19 +25,22 @@ export class BoardError extends Error {
 export function failure(machine: Machine, headline: string, stop: Stop, output: Uint8Array): BoardError {
   const operations = machine.flashLog.timeline.slice(-SHOWN_OPERATIONS);
   const warnings = machine.diagnostics.list().filter(({ severity }) => severity === "warning");
-  const text = new TextDecoder().decode(output.subarray(-SHOWN_OUTPUT_BYTES));
+  const text = output.subarray(-SHOWN_OUTPUT_BYTES);
   const lines = [
     headline,
     `After ${duration(machine.clock.seconds)}: ${stop.message}`,
+    ...section("Call stack", stop.stack.length > 1 ? stop.stack.slice(0, SHOWN_FRAMES).map(place) : []),
     ...section(
       "Last flash operations",
       operations.map((operation) => describeActivity(operation, machine.symbols.describe(operation.pc))),
     ),
     ...section(
       "Warnings",
-      warnings.slice(0, SHOWN_WARNINGS).map((warning) => `${warning.code} at ${place(warning)}: ${warning.message}`),
+      warnings
+        .slice(0, SHOWN_WARNINGS)
+        .map((warning) => `${warning.code} at ${place(ownFrame(warning.stack))}: ${warning.message}`),
     ),
-    ...section("Last output", text === "" ? [] : [JSON.stringify(text)]),
+    ...section("Last output", text.length === 0 ? [] : [quoteBytes(text)]),
   ];
   return new BoardError(lines.join("\n"), stop);
 }

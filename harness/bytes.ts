@@ -1,3 +1,4 @@
+import { hex } from "../base/format.ts";
 import { InputError } from "../base/input-error.ts";
 
 /** Text goes as UTF-8. */
@@ -7,4 +8,12 @@ export function toBytes(data: Bytes): Uint8Array {
   // Test runners check no types, and `Uint8Array.from` would make nothing of a number.
   if (typeof data === "number") throw new InputError(`bytes are text or a list: write [${data}]`);
   return typeof data === "string" ? new TextEncoder().encode(data) : Uint8Array.from(data);
+}
+
+/** For a message: text in quotes, or hexadecimal pairs where the bytes are no text. */
+export function quoteBytes(bytes: Uint8Array): string {
+  // The end of a longer text may start in the middle of a character.
+  const text = new TextDecoder().decode(bytes);
+  const isBinary = /[^\P{Cc}\s]|\ufffd/u.test(text.replaceAll("\x1b[", "").replace(/^\ufffd{1,3}(?=.{8})/su, ""));
+  return isBinary ? `bytes ${[...bytes].map((byte) => hex(byte, 2).slice(2)).join(" ")}` : JSON.stringify(text);
 }

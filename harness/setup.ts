@@ -5,6 +5,7 @@ import { type MachineOptions, resolveOptions } from "../machine/options.ts";
 import { decodeState } from "../machine/state-file.ts";
 import type { Bytes } from "./bytes.ts";
 import { attachDevices, type DeviceOptions } from "./devices.ts";
+import { shareFolder } from "./host-dir.ts";
 import { refuseMisspelt } from "./misspelt.ts";
 import { drivePins, mapStubs, queueSerialInput } from "./wiring.ts";
 
@@ -29,6 +30,8 @@ export interface BoardOptions extends MachineOptions, DeviceOptions {
   stubs?: string[];
   /** What waits on each serial port's wire at the first power-on: `{ USART3: "help\r" }`. */
   serialInput?: Record<string, Bytes>;
+  /** Semihosting may open, create and remove files inside this folder, and nowhere else. */
+  hostDir?: string;
 }
 
 export const BOARD_OPTIONS: readonly (keyof BoardOptions)[] = [
@@ -41,6 +44,8 @@ export const BOARD_OPTIONS: readonly (keyof BoardOptions)[] = [
     "spiFlash",
     "eeprom",
     "serialInput",
+    "hostDir",
+    "profile",
     "part",
     "vdd",
     "vpp",
@@ -75,5 +80,6 @@ export function buildMachine(options: BoardOptions): Machine {
   mapStubs(machine, stubs);
   drivePins(machine, pins);
   queueSerialInput(machine, serialInput);
+  shareFolder(machine, options.hostDir);
   return machine;
 }

@@ -1,9 +1,9 @@
 // Whether a run has passed, and why it ended, in words.
 
 import { plural } from "../base/format.ts";
-import type { FaultRecord } from "../cpu/system/faults.ts";
 import type { Machine } from "../machine/machine.ts";
 import type { Stop, StopReason } from "../machine/results.ts";
+import type { Stack } from "../symbols/place.ts";
 import type { Condition } from "./conditions.ts";
 
 const FAILED = 1;
@@ -32,26 +32,28 @@ interface Verdict {
   readonly exitCode: number;
   readonly sentences: readonly Sentence[];
   /** Where the cause lies, if that is not where the core stands. */
-  readonly pc?: number;
+  readonly stack?: Stack;
 }
 
 export function explain(machine: Machine, ending: Ending, rule: Rule): Stop {
-  if (ending.reason === "limit") machine.situation.reportEndlessPoll();
-  const { reason, exitCode, sentences, pc = machine.core.registers.pc } = judge(machine, ending, rule);
+  const { situation, stacks } = machine;
+  const waits = ending.reason === "limit" || ending.reason === "idle" ? situation.concludeWait(ending.reason) : [];
+  const { reason, exitCode, sentences, stack = stacks.now() } = judge(machine, ending, rule);
   const { warnings } = machine.diagnostics;
   const failsStrictly = rule.strict && exitCode === 0 && warnings > 0;
   const strictness = failsStrictly && `The run is strict, and drew ${plural(warnings, "warning")}.`;
   // A doubt matters where a condition's silence has decided the verdict.
   const silent = exitCode === 0 ? rule.failOn : reason === "fail-on" || reason === "interrupted" ? [] : rule.until;
   const doubts = [...silent.map((condition) => condition.doubt?.()), machine.measurementDoubt];
-  const message = [...new Set([...sentences, ...doubts, strictness])].filter(Boolean).join(" ");
-  return { reason, exitCode: failsStrictly ? FAILED : exitCode, ...machine.symbols.place(pc), message };
+  const message = [...new Set([...sentences, ...(exitCode === 0 ? [] : waits), ...doubts, strictness])]
+    .filter(Boolean)
+    .join(" ");
+  return { reason, exitCode: failsStrictly ? FAILED : exitCode, message, ...stacks.locate(stack) };
 }
 
 function judge(machine: Machine, ending: Ending, rule: Rule): Verdict {
   const { reason } = ending;
   const { situation } = machine;
-  const here = machine.symbols.describe(machine.core.registers.pc);
   const unmet = rule.until.length > 0 && `It never reached ${rule.until.map(({ text }) => text).join(" or ")}.`;
   const why = situation.whyFaulted();
   switch (ending.reason) {
@@ -64,14 +66,18 @@ function judge(machine: Machine, ending: Ending, rule: Rule): Verdict {
     case "until": {
       const others = rule.until.filter((condition) => condition !== ending.condition).map(({ text }) => text);
       const sentences = [
-        `Reached ${ending.condition.text}, at ${here}.`,
+        `Reached ${ending.condition.text}, at ${situation.here()}.`,
         situation.hasNotRun && "That held before the first instruction, so nothing was checked.",
         others.length > 0 && `Any one ends the run, so it did not wait for ${others.join(" or ")}.`,
       ];
       return { reason, exitCode: 0, sentences };
     }
     case "fail-on":
-      return { reason, exitCode: FAILED, sentences: [`Failed on ${ending.condition.text}, at ${here}.`, why] };
+      return {
+        reason,
+        exitCode: FAILED,
+        sentences: [`Failed on ${ending.condition.text}, at ${situation.here()}.`, why],
+      };
     case "interrupted":
       return { reason, exitCode: ending.code, sentences: [`Interrupted ${situation.activity()}.`, why] };
     case "limit": {
@@ -79,11 +85,14 @@ function judge(machine: Machine, ending: Ending, rule: Rule): Verdict {
       return { reason, exitCode: TIMED_OUT, sentences: [reached, why ?? givenUp(machine), situation.resets(), unmet] };
     }
     case "breakpoint": {
-      const sentences = [`Stopped at a breakpoint: ${situation.instruction()}.`, why ?? givenUp(machine)];
+      const sentences = [
+        `Stopped at a breakpoint: ${situation.instruction()}.`,
+        why ?? situation.whyBlocked() ?? givenUp(machine),
+      ];
       return { reason, exitCode: FAILED, sentences };
     }
     case "lockup":
-      return { reason, exitCode: FAILED, sentences: [why], pc: causeOf(situation.fault) };
+      return { reason, exitCode: FAILED, sentences: [why], stack: situation.faultStack() };
     case "idle":
       return judgeIdle(machine, rule, unmet);
   }
@@ -94,9 +103,9 @@ function judgeIdle(machine: Machine, { failOn }: Rule, unmet: Sentence): Verdict
   const { activeHandler } = situation;
   if (activeHandler) {
     const why = situation.whyFaulted();
-    const hang = `The ${activeHandler} handler never returns: ${machine.symbols.describe(machine.core.registers.pc)}.`;
+    const hang = `The ${activeHandler} handler never returns: ${situation.here()}.`;
     const sentences = [why, hang, !why && givenUp(machine)];
-    return { reason: "fault", exitCode: FAILED, sentences, pc: causeOf(situation.fault) };
+    return { reason: "fault", exitCode: FAILED, sentences, stack: situation.faultStack() };
   }
   const failure = givenUp(machine);
   const failed = failure || unmet || machine.power.status.mode === "brown-out";
@@ -112,8 +121,4 @@ function judgeIdle(machine: Machine, { failOn }: Rule, unmet: Sentence): Verdict
 function givenUp({ situation }: Machine): Sentence {
   const routine = situation.failureRoutine();
   return routine && `The firmware has given up: it is in ${routine}.`;
-}
-
-function causeOf(fault: FaultRecord | undefined): number | undefined {
-  return (fault?.during ?? fault)?.pc;
 }

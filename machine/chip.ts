@@ -18,6 +18,7 @@ import { DiagnosticLog } from "./diagnostics/log.ts";
 import type { Settings } from "./options.ts";
 import { LARGEST_PART } from "./parts.ts";
 import { Power } from "./power.ts";
+import { CallStacks } from "./stack/call-stacks.ts";
 
 const CORTEX_M3_R2P0: CoreConfig = {
   cpuid: 0x412fc230,
@@ -34,7 +35,7 @@ const CORTEX_M3_R2P0: CoreConfig = {
 const FLASH_IRQ = 4;
 const FSMC_BANK_1 = { address: 0x60000000, bytes: 0x08000000 };
 
-/** Semihosting and ITM are the console. */
+/** Semihosting, ITM and RTT are the console. */
 export type OutputSource = "console" | UsartName;
 
 /** The parts of an STM32F2, wired together. Load it, and then call `power.start`. */
@@ -48,6 +49,7 @@ export class Chip {
   readonly counters: Counters;
   readonly flash: Flash;
   readonly core: Core;
+  readonly stacks: CallStacks;
   readonly peripherals: Peripherals;
   readonly power: Power;
 
@@ -63,7 +65,11 @@ export class Chip {
     const { state, clock } = this;
     const { part, vdd, vpp, seed, rules } = settings;
     const heap = new Heap();
-    this.diagnostics = new DiagnosticLog(state, symbols, () => this.core?.registers.pc ?? 0);
+    this.diagnostics = new DiagnosticLog(
+      state,
+      () => this.stacks,
+      () => this.core?.registers.pc ?? 0,
+    );
     this.context = { clock, state, diagnostics: this.diagnostics };
     this.supply = state.fields({ vdd, vpp });
     this.bus = new ObservedBus(state, new Ram(heap, state, part.sramBytes), new BusMatrix(rules));
@@ -79,6 +85,7 @@ export class Chip {
     this.flash.attach(bus);
     const [code, config, host] = [this.flash.art, CORTEX_M3_R2P0, this.coreHost()];
     this.core = new Core({ context, heap, bus, code, counters, config, host, engine, tuning });
+    this.stacks = new CallStacks(symbols, this.core, bus);
     const line = this.core.system.line(FLASH_IRQ);
     this.peripherals = this.buildPeripherals(settings);
     this.flash.listen({
@@ -117,13 +124,16 @@ export class Chip {
     return contains(this.flash.main, this.bus.resolve(address)) && this.peekWord(address) === 0xffffffff;
   }
 
+  /** To the console. */
+  print(bytes: Uint8Array): void {
+    // What a USART still holds was written first, and would otherwise land after this text.
+    this.peripherals.flushSerial();
+    this.output.tell(bytes, "console");
+  }
+
   private coreHost(): CoreHost {
     return {
-      output: (bytes) => {
-        // What a USART still holds was written first, and would otherwise land after this text.
-        this.peripherals.flushSerial();
-        this.output.tell(bytes, "console");
-      },
+      output: (bytes) => this.print(bytes),
       exit: (code) => this.exited.tell(code),
       requestReset: () => this.power.requestReset("software"),
       deepSleep: (asleep) => this.peripherals.deepSleep(asleep),

@@ -1,10 +1,13 @@
-import { hex } from "../base/format.ts";
+import { byteSize, hex } from "../base/format.ts";
 import { InputError } from "../base/input-error.ts";
 import { type Area, contains, OPTION_BYTES, OTP } from "../flash/geometry.ts";
 import { FLASH_BASE } from "../flash/layout.ts";
 import { checkConflicts } from "../loader/conflicts.ts";
 import type { Image, Segment } from "../loader/image.ts";
 import { RAM_BASE } from "../memory/ram.ts";
+import { BACKUP_SRAM_BYTES } from "../peripherals/backup-sram.ts";
+import { BKPSRAM, FSMC_MEMORY_BASE, FSMC_MEMORY_BYTES } from "../peripherals/wiring/address-map.ts";
+import type { ImageSection } from "../symbols/types.ts";
 import type { Chip } from "./chip.ts";
 import { LARGEST_PART, type Part } from "./parts.ts";
 
@@ -16,7 +19,9 @@ export interface LoadableArea extends Area {
 export function placeImages(images: readonly Image[], part: Part): Image[] {
   const placed = images.map((image) => ({
     ...image,
-    segments: image.segments.map((segment) => place(image.name, segment, part)).sort((a, b) => a.address - b.address),
+    segments: programmable(image)
+      .map((segment) => place(image, segment, part))
+      .sort((a, b) => a.address - b.address),
   }));
   checkConflicts(placed);
   return placed;
@@ -26,6 +31,33 @@ export function loadImages({ flash, bus }: Chip, placed: readonly Image[]): void
   for (const { address, bytes } of placed.flatMap(({ segments }) => segments)) {
     if (address >= RAM_BASE) bus.ram.load(address - RAM_BASE, bytes);
     else flash.load(address, bytes);
+  }
+}
+
+/** Says what of the images a programming tool could not put on a chip, or not for good. */
+export function noteUnloaded({ diagnostics, flash }: Chip, images: readonly Image[], part: Part): void {
+  for (const image of images) {
+    const note = (segment: Segment, text: string): void => {
+      const message = `${image.name} has ${describeContents(image, segment)}, ${text}`;
+      diagnostics.report("unloaded-section", "note", message, segment.address);
+    };
+    for (const segment of image.segments.filter((each) => !programmable(image).includes(each))) {
+      const memory = memoryOffChip(segment.address);
+      note(
+        segment,
+        `in ${memory}, which no programming tool fills. That was left out: mark it NOLOAD in the linker script.`,
+      );
+    }
+    if (!contains(flash.main, throughAlias(image.segments[0].address))) continue;
+    const inSram = image.segments.filter(({ address }) =>
+      contains({ address: RAM_BASE, bytes: part.sramBytes }, address),
+    );
+    for (const segment of inSram.filter((each) => !sectionsIn(image, each).some(({ executable }) => executable))) {
+      note(
+        segment,
+        "in SRAM, where only a debugger puts them. Give them a copy in flash (AT> FLASH), or mark them NOLOAD.",
+      );
+    }
   }
 }
 
@@ -43,7 +75,27 @@ export function loadableAreas(part: Part): LoadableArea[] {
   ];
 }
 
-function place(name: string, segment: Segment, part: Part): Segment {
+function memoryOffChip(address: number): string | undefined {
+  if (contains({ address: BKPSRAM.base, bytes: BACKUP_SRAM_BYTES }, address)) return "the backup SRAM";
+  return contains({ address: FSMC_MEMORY_BASE, bytes: FSMC_MEMORY_BYTES }, address) ? "external memory" : undefined;
+}
+
+/** An image with nothing else in it is a mistake, and is refused. */
+function programmable({ segments }: Image): readonly Segment[] {
+  const kept = segments.filter(({ address }) => memoryOffChip(address) === undefined);
+  return kept.length > 0 ? kept : segments;
+}
+
+function sectionsIn({ sections = [] }: Image, { address, bytes }: Segment): ImageSection[] {
+  return sections.filter(({ loadAddress = -1 }) => contains({ address, bytes: bytes.length }, loadAddress));
+}
+
+function describeContents(image: Image, segment: Segment): string {
+  const names = sectionsIn(image, segment).map(({ name }) => name);
+  return `${byteSize(segment.bytes.length)}${names.length > 0 ? ` of ${names.join(", ")}` : ""} at ${hex(segment.address)}`;
+}
+
+function place(image: Image, segment: Segment, part: Part): Segment {
   const address = throughAlias(segment.address);
   const last = address + segment.bytes.length - 1;
   const areas = loadableAreas(part);
@@ -52,5 +104,7 @@ function place(name: string, segment: Segment, part: Part): Segment {
   const listed = (start ? [start] : areas.filter(({ memory }) => memory === "flash" || memory === "SRAM"))
     .map((area) => `${area.memory} ${hex(area.address)}-${hex(area.address + area.bytes - 1)}`)
     .join(", ");
-  throw new InputError(`${name}: ${hex(address)}-${hex(last)} is outside the ${part.name}'s memory (${listed})`);
+  const sections = sectionsIn(image, segment).map(({ name }) => name);
+  const range = `${hex(address)}-${hex(last)}${sections.length > 0 ? ` (${sections.join(", ")})` : ""}`;
+  throw new InputError(`${image.name}: ${range} is outside the ${part.name}'s memory (${listed})`);
 }

@@ -20,20 +20,20 @@ import { SymbolTable } from "../symbols/symbol-table.ts";
 import type { SymbolFile } from "../symbols/types.ts";
 import { Chip, type OutputSource } from "./chip.ts";
 import { findRoutine, isEntering, type Routine } from "./code/routine.ts";
-import { watchForBlankVectorTable } from "./diagnostics/blank-vector-table.ts";
-import { watchForErasedCode, watchForWatchdogDuringFlash } from "./diagnostics/flash-hazards.ts";
-import { Handover } from "./diagnostics/handover.ts";
 import type { DiagnosticLog } from "./diagnostics/log.ts";
 import { Situation } from "./diagnostics/situation.ts";
 import { VectorTables } from "./diagnostics/vector-tables.ts";
-import { loadableAreas, loadImages, placeImages } from "./images.ts";
+import { Watchers } from "./diagnostics/watchers.ts";
+import { loadableAreas, loadImages, noteUnloaded, placeImages } from "./images.ts";
 import type { Settings } from "./options.ts";
 import type { Power } from "./power.ts";
+import { Coverage } from "./profile/coverage.ts";
 import { FlashLog } from "./profile/flash-log.ts";
-import { Measurement } from "./profile/measure.ts";
-import { buildProfile } from "./profile/profile.ts";
+import { Profiler } from "./profile/profiler.ts";
 import type { Diagnostic, Report, Stop } from "./results.ts";
 import { installRom } from "./rom/rom.ts";
+import { Rtt } from "./rtt.ts";
+import type { CallStacks } from "./stack/call-stacks.ts";
 import { encodeState } from "./state-file.ts";
 import { eachTransfer } from "./transfers.ts";
 
@@ -50,6 +50,9 @@ export class Machine {
   readonly diagnostics: DiagnosticLog;
   readonly flashLog: FlashLog;
   readonly situation: Situation;
+  readonly stacks: CallStacks;
+  readonly coverage: Coverage;
+  readonly rtt: Rtt;
   readonly clock: Clock;
   readonly state: StateStore;
   readonly power: Power;
@@ -71,7 +74,8 @@ export class Machine {
   private readonly tables: VectorTables;
   private readonly forgetting: Listeners = new Listeners();
   private readonly routines = new Map<string, Routine>();
-  private readonly measurement: Measurement | undefined;
+  private readonly profiler: Profiler;
+  private readonly watchers: Watchers;
 
   /** The images go on top of what was `stored`. Of the `symbolFiles`, nothing is loaded. */
   constructor(
@@ -98,16 +102,16 @@ export class Machine {
     loadImages(chip, this.images);
     installRom(chip);
 
-    this.measurement = measure === undefined ? undefined : new Measurement(chip, this.symbols, this.routine(measure));
-    this.situation = new Situation(chip, this.symbols);
-    this.flashLog = new FlashLog(chip.context, chip.flash, () => this.measurement?.running ?? true);
-    const tables = new VectorTables(chip, this.images);
-    this.tables = tables;
-    new Handover(chip, tables);
-    watchForBlankVectorTable(chip, this.images, tables);
-    watchForErasedCode(chip);
-    watchForWatchdogDuringFlash(chip);
+    this.stacks = chip.stacks;
+    this.profiler = new Profiler(chip, measure === undefined ? undefined : this.routine(measure), settings.profile);
+    this.coverage = new Coverage(chip);
+    this.tables = new VectorTables(chip, this.images);
+    this.watchers = new Watchers(chip, this.images, this.tables, settings);
+    this.situation = new Situation(chip, this.symbols, this.watchers);
+    this.flashLog = new FlashLog(chip.context, chip.flash, () => this.profiler.measurement?.running ?? true);
+    this.rtt = new Rtt(chip, this.images, this.symbols);
     chip.power.start();
+    noteUnloaded(chip, images, part);
   }
 
   /** `bytes` is valid only during the call. Returns the remover. */
@@ -158,7 +162,7 @@ export class Machine {
 
   /** Why the figures of a measured function may be too low. */
   get measurementDoubt(): string | undefined {
-    return this.measurement?.routine.doubt;
+    return this.profiler.measurement?.routine.doubt;
   }
 
   /** It shares the chip's supply. Add it before the first snapshot. */
@@ -186,6 +190,7 @@ export class Machine {
     this.forgetOutput();
     this.diagnostics.clear();
     this.flashLog.clearTimeline();
+    this.coverage.clear();
   }
 
   /** The address of each vector table in flash, and its reset handler. */
@@ -193,8 +198,9 @@ export class Machine {
     return this.tables.programs();
   }
 
-  /** Hands over what the serial transmitters still hold. */
+  /** Hands over what the serial transmitters and RTT still hold. */
   flushSerial(): void {
+    this.rtt.flush();
     this.chip.peripherals.flushSerial();
   }
 
@@ -255,7 +261,7 @@ export class Machine {
 
   report(stop: Stop): Report {
     const { chip, settings } = this;
-    const profile = buildProfile(chip.counters, this.symbols, settings.part.flashBytes);
+    const profile = this.profiler.figures;
     const { instructions, cycles, fetch, data, stalls, busStalls, ...breakdown } = profile;
     return {
       schema: 1,
@@ -264,7 +270,7 @@ export class Machine {
       part: settings.part.name,
       instructions,
       cycles,
-      seconds: this.measurement?.seconds ?? chip.clock.seconds,
+      seconds: this.profiler.measurement?.seconds ?? chip.clock.seconds,
       highestHclk: chip.highestHclk,
       settings: { ...chip.flash.settings },
       resets: chip.power.status.resets,
@@ -274,14 +280,15 @@ export class Machine {
       busStalls,
       flash: this.flashLog.figures,
       ...breakdown,
+      deepestStack: this.watchers.stackUse.deepest,
       diagnostics: [...this.diagnostics.list(), ...this.measurementNote(stop)],
     };
   }
 
-  private measurementNote({ pc }: Stop): Diagnostic[] {
-    if (this.measurement?.calls !== 0) return [];
+  private measurementNote({ pc, stack }: Stop): Diagnostic[] {
+    if (this.profiler.measurement?.calls !== 0) return [];
     const message = `${this.settings.measure} never ran, so every figure is zero.`;
-    return [{ code: "nothing-measured", severity: "note", message, ...this.symbols.place(pc), count: 1 }];
+    return [{ code: "nothing-measured", severity: "note", message, ...this.symbols.place(pc), count: 1, stack }];
   }
 }
 

@@ -38,6 +38,8 @@ export interface MachineOptions {
   engine?: "auto" | "interpreter";
   /** Counts the report's figures only while this function, with its callees, runs. */
   measure?: string;
+  /** Adds `callTree` and `tables` to the report, and makes `totalCycles` more exact. The run is slower. */
+  profile?: boolean;
   /** For SRAM at power-on, the RNG and torn flash operations. Default 1. */
   seed?: number;
 }
@@ -57,6 +59,7 @@ export interface Settings {
   readonly rules: TimingRules;
   readonly engine: "auto" | "interpreter";
   readonly measure: string | undefined;
+  readonly profile: boolean;
   readonly seed: number;
   /** For tests of the engines. No option sets it. */
   readonly tuning?: CoreTuning;
@@ -86,6 +89,7 @@ export function resolveOptions(options: MachineOptions): Settings {
     rules: { ...DEFAULT_RULES, ...parseRules(options.rules ?? []) },
     engine: oneOf("engine", options.engine ?? "auto", ["auto", "interpreter"]),
     measure: options.measure,
+    profile: oneOf("profile", options.profile ?? false, [true, false]),
     seed: parseWord(options.seed ?? DEFAULT_SEED, "seed"),
   };
 }

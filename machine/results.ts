@@ -1,19 +1,19 @@
 // What a run gives back. It is plain data, and the same as the JSON report. Times are simulated, never the host's.
 
 import type { OperationKind } from "../memory/tear.ts";
-import type { Place } from "../symbols/place.ts";
+import type { Located } from "../symbols/place.ts";
 
 export type StopReason =
   "exit" | "until" | "idle" | "fail-on" | "fault" | "lockup" | "breakpoint" | "limit" | "interrupted";
 
-export interface Stop extends Place {
+export interface Stop extends Located {
   reason: StopReason;
   exitCode: number;
   /** Why the run ended and where, in words. */
   message: string;
 }
 
-export interface Diagnostic extends Place {
+export interface Diagnostic extends Located {
   code: string;
   severity: "note" | "warning";
   message: string;
@@ -61,8 +61,39 @@ export interface FunctionFigures extends Figures {
   name: string;
   address: number;
   stallCycles: number;
+  /** With its callees, but not the handlers that interrupted it. */
+  totalCycles: number;
   file?: string;
   line?: number;
+}
+
+/** A function under one chain of callers. */
+export interface CallNode {
+  name: string;
+  address: number;
+  /** Its own, and with those of its callees. */
+  cycles: number;
+  totalCycles: number;
+  /** Costliest first. */
+  callees: CallNode[];
+}
+
+/** A constant in flash that the core has waited for. */
+export interface TableFigures {
+  name: string;
+  address: number;
+  bytes: number;
+  misses: number;
+  stallCycles: number;
+}
+
+/** The main stack at its deepest. */
+export interface StackFigures {
+  bytes: number;
+  /** What SP was then. */
+  lowest: number;
+  /** What was left above the next variable, or of the array that holds the stack. */
+  spare: number;
 }
 
 /** One 16-byte line of flash. */
@@ -96,6 +127,9 @@ export interface FlashFigures {
   /** By sector. */
   erases: number[];
   programsBySector: number[];
+  optionWrites: number;
+  /** What those have changed in all: `RDP from level 0 to level 1`. */
+  optionChanges: string[];
   timeline: FlashActivity[];
 }
 
@@ -120,5 +154,10 @@ export interface Report extends Figures {
   flashLines: FlashLineFigures[];
   /** Costliest first. */
   sourceLines: SourceLineFigures[];
+  /** Absent if SP was never in SRAM. */
+  deepestStack?: StackFigures;
+  /** These two only with the `profile` option. Both are costliest first, and each handler is a root of the tree. */
+  callTree?: CallNode[];
+  tables?: TableFigures[];
   diagnostics: Diagnostic[];
 }

@@ -3,6 +3,7 @@ import * as fs from "node:fs";
 import { basename, dirname, isAbsolute, join, relative, sep } from "node:path";
 import { InputError } from "../base/input-error.ts";
 import { Errno, FileError, type HostFolder } from "../cpu/system/host-files.ts";
+import { useHostFolders } from "../harness/host-dir.ts";
 import { realPath } from "./files.ts";
 
 const { O_CREAT, O_NOFOLLOW = 0, O_NONBLOCK = 0, O_RDONLY, O_TRUNC, O_WRONLY } = fs.constants;
@@ -19,7 +20,7 @@ const ERRNOS: Readonly<Record<string, Errno>> = {
 };
 
 /** No file is kept open, and each name is checked each time, once every link and `..` in it has been followed. */
-export class ConfinedFolder implements HostFolder {
+class ConfinedFolder implements HostFolder {
   private readonly root: string;
 
   constructor(path: string) {
@@ -90,6 +91,8 @@ export class ConfinedFolder implements HostFolder {
     );
   }
 }
+
+useHostFolders((path) => new ConfinedFolder(path));
 
 function withErrno<Result>(work: () => Result): Result {
   try {

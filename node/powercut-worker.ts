@@ -11,6 +11,7 @@ export interface CampaignSetup extends Setup {
   cuts: CutOptions;
   /** The path of a module that exports a `Scenario`. */
   script: string | undefined;
+  coverage?: boolean;
 }
 
 /** Some of the survey's cuts. Their findings come as progress. */
@@ -26,9 +27,9 @@ const { script, run }: CampaignSetup = workerData;
 const scenario = script === undefined ? {} : await loadScenario(script, run).catch((error: Error) => error);
 
 // A journal cannot be sent between threads, so each worker makes the uncut run for itself.
-serve<CampaignSetup, CampaignJob, CampaignResult, Findings>(({ board, cuts }) => {
+serve<CampaignSetup, CampaignJob, CampaignResult, Findings>(({ board, cuts, coverage }) => {
   if (scenario instanceof Error) throw scenario;
-  const explorer = new Explorer(board, run, resolveCutOptions(cuts), scenario);
+  const explorer = new Explorer(board, run, resolveCutOptions(cuts), scenario, coverage);
   let survey: CampaignResult = explorer.survey;
   return ({ from, to }, advance) => {
     let reportedAt = performance.now();

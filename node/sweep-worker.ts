@@ -3,16 +3,21 @@ import { Run } from "../harness/run.ts";
 import { buildMachine } from "../harness/setup.ts";
 import { type SweepRow, sweepRow, type Trial } from "../harness/sweep/row.ts";
 import type { ProfiledRun } from "../report/html/run-page.ts";
+import type { Executions } from "../symbols/coverage.ts";
 import { type Setup, serve } from "./serve.ts";
 
-/** Whole reports of 64 runs could fill the memory, so the page asks again for the one that it shows. */
+/** Whole reports of 64 runs could fill the memory, so the page and coverage ask again for the one that they show. */
 export interface SweepJob extends Trial {
-  wanted: "row" | "profile";
+  wanted: "row" | "profile" | "coverage";
 }
 
-serve<Setup, SweepJob, SweepRow | ProfiledRun>(({ board, run }) => ({ wanted, ...trial }) => {
+export type SweepResult = SweepRow | ProfiledRun | Executions;
+
+serve<Setup, SweepJob, SweepResult>(({ board, run }) => ({ wanted, ...trial }) => {
   if (wanted === "row") return sweepRow(board, run, trial);
-  const machine = buildMachine({ ...board, ...trial.settings });
+  const machine = buildMachine({ ...board, ...trial.settings, profile: wanted === "profile" });
+  machine.coverage.wanted = wanted === "coverage";
   const tail = new OutputTail(machine);
-  return { report: machine.report(new Run(machine, run).finish()), output: tail.text() };
+  const stop = new Run(machine, run).finish();
+  return wanted === "coverage" ? machine.coverage.executions : { report: machine.report(stop), output: tail.text() };
 });

@@ -1,11 +1,10 @@
 import type { SweepRow } from "../harness/sweep/row.ts";
 import { type Sweep, sweepTrials } from "../harness/sweep.ts";
-import type { ProfiledRun } from "../report/html/run-page.ts";
 import { Pool } from "./pool.ts";
 import type { Setup } from "./serve.ts";
-import type { SweepJob } from "./sweep-worker.ts";
+import type { SweepJob, SweepResult } from "./sweep-worker.ts";
 
-export type SweepPool = Pool<Setup, SweepJob, SweepRow | ProfiledRun>;
+export type SweepPool = Pool<Setup, SweepJob, SweepResult>;
 
 export function sweepPool(setup: Setup, size: number, signal: AbortSignal): SweepPool {
   return new Pool({ worker: "sweep-worker", setup, size, signal });

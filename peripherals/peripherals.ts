@@ -78,7 +78,7 @@ export class Peripherals {
   private readonly syscfg: Syscfg;
   private readonly exti: Exti;
   private readonly rtc: Rtc;
-  private readonly iwdg: Iwdg;
+  readonly iwdg: Iwdg;
   private readonly rng: Rng;
   private readonly dmas: readonly Dma[];
   readonly backupSram: BackupSram;

@@ -2,7 +2,7 @@
 
 import { count, duration, hex, percent, plural, printableLines } from "../base/format.ts";
 import type { CutFailure, FailureCause, Outcome, PowercutReport } from "../harness/powercut/results.ts";
-import { place } from "../symbols/place.ts";
+import { ownPlace, stackLines } from "./stacks.ts";
 import { diagnosticsText } from "./summary.ts";
 
 const SHOWN_CAUSES = 10;
@@ -88,12 +88,13 @@ export function causeTitle({ count: failures, lowestAddress, highestAddress, fir
 
 export function describeCut(failure: CutFailure): string {
   const { when, operation } = failure;
-  return `${when} the ${operation.kind} of ${hex(operation.address)}${onDevice(failure)}, started at ${place(operation)}`;
+  return `${when} the ${operation.kind} of ${hex(operation.address)}${onDevice(failure)}, started at ${ownPlace(operation)}`;
 }
 
 export function explainFailure(failure: CutFailure, replay: string): string[] {
   return [
     `Cut ${failure.id} came ${describeCut(failure)}.`,
+    ...stackLines(failure.operation.stack).map((line) => `  ${line}`),
     ...failure.stop.message.split("\n"),
     `Replay: ${replay} --cut ${failure.id}`,
   ];

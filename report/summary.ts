@@ -1,7 +1,6 @@
 import { count, duration, percent, plural, printableLines } from "../base/format.ts";
 import { stallCycles } from "../machine/profile/profile.ts";
 import type { Diagnostic, Report } from "../machine/results.ts";
-import { place } from "../symbols/place.ts";
 import {
   describeChip,
   describeStop,
@@ -12,7 +11,9 @@ import {
   sram2Advice,
 } from "./figures.ts";
 import { groupBy } from "./group.ts";
+import { ownPlace, stackLines } from "./stacks.ts";
 import { textTable } from "./table.ts";
+import { tableAdvice } from "./tables.ts";
 
 const FUNCTIONS_SHOWN = 8;
 const PLACES_SHOWN_PER_CODE = 3;
@@ -26,8 +27,8 @@ export function profileText(report: Report, measured?: string): string {
   const table = shown.length > 0 ? ["", ...textTable(functionColumns(report), shown).map((line) => `  ${line}`)] : [];
   const hidden = functions.length - shown.length;
   const rest = hidden > 0 ? [`  and ${plural(hidden, "more function")}`] : [];
-  const advice = sram2Advice(report);
-  return printableLines([heading, ...figures, ...table, ...rest, ...(advice ? ["", `  ${advice}`] : [])]);
+  const advice = [sram2Advice(report), tableAdvice(report)].flatMap((line) => (line ? ["", `  ${line}`] : []));
+  return printableLines([heading, ...figures, ...table, ...rest, ...advice]);
 }
 
 /** Notes first, so that warnings stand next to the verdict. Every code is shown, at its first few places. */
@@ -38,7 +39,12 @@ export function diagnosticsText(diagnostics: readonly Diagnostic[]): string {
     const hidden = all.length - PLACES_SHOWN_PER_CODE;
     const shown = all.slice(0, PLACES_SHOWN_PER_CODE).flatMap((diagnostic) => {
       const times = diagnostic.count > 1 ? `, ${count(diagnostic.count)} times` : "";
-      return [`${kind} at ${place(diagnostic)}${times}`, `  ${diagnostic.message}`];
+      const stack = diagnostic.severity === "warning" ? stackLines(diagnostic.stack) : [];
+      return [
+        `${kind} at ${ownPlace(diagnostic)}${times}`,
+        `  ${diagnostic.message}`,
+        ...stack.map((line) => `    ${line}`),
+      ];
     });
     return hidden > 0 ? [...shown, `${kind} at ${plural(hidden, "more place")}: --json and --html list them`] : shown;
   });
@@ -46,7 +52,9 @@ export function diagnosticsText(diagnostics: readonly Diagnostic[]): string {
 }
 
 export function verdictText({ stop }: Pick<Report, "stop">): string {
-  return printableLines(describeStop(stop).split("\n"));
+  const stack = stop.exitCode === 0 || stop.reason === "exit" ? [] : stackLines(stop.stack);
+  const calls = stack.length > 0 ? ["Call stack:", ...stack.map((line) => `    ${line}`)] : [];
+  return printableLines([...calls, ...describeStop(stop).split("\n")]);
 }
 
 function kindOf({ severity, code }: Diagnostic): string {
@@ -76,6 +84,23 @@ function figureLines(report: Report): [label: string, text: string][] {
     ["Data reads", plural(data.reads, "read") + shares(data.reads, read)],
     ["Stalls", plural(stalled, "cycle") + (stalled > 0 ? ` (${percent(stalled, cycles)}): ${causes}` : "")],
     ["Bus stalls", plural(stalls.bus, "cycle") + (stalls.bus > 0 ? ` (${percent(stalls.bus, cycles)}): ${buses}` : "")],
-    ["Flash", `${plural(flash.programs, "program")}, ${plural(erases, "erase")}${sectors}`],
+    [
+      "Flash",
+      `${plural(flash.programs, "program")}, ${plural(erases, "erase")}${sectors}${describeOptionWrites(flash)}`,
+    ],
+    ...stackUse(report),
+  ];
+}
+
+function describeOptionWrites({ optionWrites, optionChanges }: Report["flash"]): string {
+  return optionWrites === 0
+    ? ""
+    : `, ${plural(optionWrites, "option write")} (${optionChanges.join("; ") || "no change"})`;
+}
+
+function stackUse({ deepestStack }: Report): [label: string, text: string][] {
+  if (!deepestStack) return [];
+  return [
+    ["Stack", `${plural(deepestStack.bytes, "byte")} at its deepest, with ${count(deepestStack.spare)} to spare`],
   ];
 }

@@ -17,6 +17,11 @@ export interface Frame extends Place {
 /** Innermost first, with inlined calls. It is never empty. */
 export type Stack = readonly Frame[];
 
+export interface Located extends Place {
+  /** The calls that led to `pc`, innermost first. */
+  stack: Frame[];
+}
+
 /** `main.c:40`, or nothing without a line table. */
 export function sourceLine({ file, line }: { file?: string; line?: number }): string {
   return file === undefined ? "" : `${baseName(file)}:${line}`;

@@ -2,6 +2,7 @@ import { type Command, Option } from "commander";
 import { count, plural, printableLines } from "../../base/format.ts";
 import { type CutOptions, MAX_DEPTH, MAX_SAMPLE, MAX_TEARS } from "../../harness/powercut/settings.ts";
 import type { Summary } from "../../harness/powercut/summary.ts";
+import { buildMachine } from "../../harness/setup.ts";
 import { runCampaign } from "../../node/campaign.ts";
 import { checkOutputs, readInput, writeAll, writeJson, writeOutput } from "../../node/files.ts";
 import type { CampaignSetup } from "../../node/powercut-worker.ts";
@@ -10,6 +11,7 @@ import { powercutJunit } from "../../report/junit.ts";
 import { explainFailure, powercutText } from "../../report/powercut.ts";
 import { type Flags, firmwareCommand, jobsOption, replayCommand, wholeNumberOption } from "../flags.ts";
 import { watchInterruptions } from "../interruption.ts";
+import { demandLines, lcovOption, writeLcov } from "../lcov.ts";
 import { Progress } from "../progress.ts";
 import { readSerialInput, serialInputOption, serialInputWords } from "../serial-input.ts";
 import { readSetup, titleOf } from "../setup.ts";
@@ -21,6 +23,7 @@ interface PowercutFlags extends Flags, CutOptions {
   json?: string;
   junit?: string;
   html?: string;
+  lcov?: string;
 }
 
 /** A campaign that ends sooner need not show a failure twice. */
@@ -52,24 +55,28 @@ export function powercutCommand(): Command {
     new Option("--json <file>", "the results as data"),
     new Option("--junit <file>", "the results for a CI server"),
     new Option("--html <file>", "the results as a page"),
+    lcovOption("of the uncut run and all recoveries"),
   ];
   for (const option of options) command.addOption(option.helpGroup("The campaign:"));
   return command.action((images: string[], flags: PowercutFlags) => powercut(images, flags, command));
 }
 
 async function powercut(images: string[], flags: PowercutFlags, command: Command): Promise<void> {
-  const { tears, depth, seed, sample, shard, cut, marginal, reuse, script, json, junit, html } = flags;
+  const { tears, depth, seed, sample, shard, cut, marginal, reuse, script, json, junit, html, lcov } = flags;
   const cuts = { tears, depth, seed, sample, shard, cut, marginal, reuse };
-  const setup = readSetup(images, flags, [json, junit, html]);
+  const outputs = [json, junit, html, lcov];
+  const setup = readSetup(images, flags, outputs);
+  const covered = lcov === undefined ? undefined : buildMachine(setup.board);
+  if (covered) demandLines(covered);
   if (script !== undefined) {
     readInput(script);
-    checkOutputs([json, junit, html], [script]);
+    checkOutputs(outputs, [script]);
   }
   setup.board.serialInput = await readSerialInput(flags.uart);
   const extra = [...(script === undefined ? [] : ["--script", script]), ...(marginal ? ["--marginal"] : [])];
   const replay = [replayCommand(command, "run", extra), ...serialInputWords(setup.board.serialInput)].join(" ");
   const signal = watchInterruptions();
-  const summary = await follow({ ...setup, cuts, script }, flags.jobs, signal, replay);
+  const summary = await follow({ ...setup, cuts, script, coverage: lcov !== undefined }, flags.jobs, signal, replay);
   const report = summary.report(signal.aborted);
   const title = titleOf(setup.board);
   process.stderr.write(powercutText(report, replay, summary.recoveries));
@@ -77,6 +84,7 @@ async function powercut(images: string[], flags: PowercutFlags, command: Command
     () => json !== undefined && writeJson(json, report),
     () => junit !== undefined && writeOutput(junit, powercutJunit(report, title, replay)),
     () => html !== undefined && writeOutput(html, powercutHtml(report, title, replay)),
+    () => covered && writeLcov(lcov as string, covered, summary.tally.executed),
   ]);
   if (report.interrupted) throw signal.reason;
   process.exitCode = report.passed ? 0 : 1;

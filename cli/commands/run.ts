@@ -9,10 +9,12 @@ import { checkOutputs, readInput, writeAll, writeJson, writeOutput } from "../..
 import { comparisonText } from "../../report/baseline.ts";
 import { runPage } from "../../report/html/run-page.ts";
 import { runJunit } from "../../report/junit.ts";
+import { speedscopeFile } from "../../report/speedscope.ts";
 import { diagnosticsText, profileText, verdictText } from "../../report/summary.ts";
 import { deviceWriters } from "../devices.ts";
 import { exitCodeOf } from "../exit-code.ts";
 import { firmwareCommand, repeated } from "../flags.ts";
+import { demandLines, lcovOption, writeLcov } from "../lcov.ts";
 import { parseDump, readDump } from "../run/dump.ts";
 import type { RunFlags } from "../run/flags.ts";
 import { liveStage } from "../run/live.ts";
@@ -35,6 +37,7 @@ export function runCommand(): Command {
       ...given,
       typed,
     ])
+    .option("--host-dir <dir>", "let semihosting open files inside this folder")
     .optionsGroup("Replaying a cut of flashline powercut:")
     .option("--cut <id>", "make that power cut, and run on after it")
     .option("--script <file>", "the campaign's script, which then drives the recovery")
@@ -43,6 +46,9 @@ export function runCommand(): Command {
     .option("--json <file>", "the report as data")
     .option("--html <file>", "the report as a page")
     .option("--junit <file>", "the verdict for a CI server")
+    .addOption(lcovOption("of the run"))
+    .option("--profile", "add the call tree and the tables that stall to the report, as --html does")
+    .option("--speedscope <file>", "the call tree, for the speedscope viewer")
     .option("--trace <file>", "every instruction, with its cycles and stalls")
     .addOption(repeated("--dump <address+length=file>", "save a range of memory when the run ends"))
     .option("--baseline <file>", "fail if cycles have grown since this --json report")
@@ -62,16 +68,23 @@ async function runFirmware(images: string[], flags: RunFlags): Promise<void> {
   const dumps = (flags.dump ?? []).map(parseDump);
   const server = chooseDebugger(flags);
   const baseline = readBaseline(flags);
-  const outputs = [flags.json, flags.html, flags.junit, flags.trace, ...dumps.map(({ path }) => path)];
+  const { json, html, junit, lcov, speedscope } = flags;
+  const outputs = [json, html, junit, lcov, speedscope, flags.trace, ...dumps.map(({ path }) => path)];
   const setup = readSetup(images, flags, outputs, {
     allowBlank: server !== undefined,
     savesState: !flags.keepState,
   });
+  setup.board.hostDir = flags.hostDir;
+  setup.board.profile = flags.profile || html !== undefined || speedscope !== undefined;
   if (flags.script !== undefined) checkOutputs(outputs, [flags.script]);
   if (flags.marginal && flags.cut === undefined)
     throw new InputError("--marginal needs --cut: only a cut leaves such cells");
   const stage = flags.script === undefined ? liveStage(setup, flags) : await scriptedStage(setup, flags, flags.script);
   const { machine } = stage;
+  if (lcov !== undefined) demandLines(machine);
+  machine.coverage.wanted = lcov !== undefined;
+  // A probe's client reads RTT for itself.
+  machine.rtt.enabled = flags.stlink === undefined && flags.jtag === undefined;
   // An address where nothing is mapped is refused now, not after the run.
   for (const dump of dumps) readDump(machine, dump);
 
@@ -87,7 +100,6 @@ async function runFirmware(images: string[], flags: RunFlags): Promise<void> {
     const text = summary(report, comparison, flags);
     process.stderr.write(text && midLine ? `\n${text}` : text);
   }
-  const { json, html, junit } = flags;
   await writeAll([
     saveState,
     ...deviceWriters(machine, flags),
@@ -97,6 +109,9 @@ async function runFirmware(images: string[], flags: RunFlags): Promise<void> {
     () =>
       html !== undefined &&
       writeOutput(html, runPage(titleOf(setup.board), { report, output: tail?.text() ?? "" }, comparison)),
+    () => lcov !== undefined && writeLcov(lcov, machine, machine.coverage.executions, flags.quiet),
+    () =>
+      speedscope !== undefined && writeJson(speedscope, speedscopeFile(titleOf(setup.board), report.callTree ?? [])),
     closeTrace,
   ]);
 }

@@ -9,9 +9,11 @@ import type { ProfiledRun } from "../../report/html/run-page.ts";
 import { rowToProfile, sweepPage } from "../../report/html/sweep-page.ts";
 import { diagnosticsText } from "../../report/summary.ts";
 import { bestRow, sweepCsv, sweepText } from "../../report/sweep.ts";
+import type { Executions } from "../../symbols/coverage.ts";
 import { exitCodeOf } from "../exit-code.ts";
 import { type Flags, firmwareCommand, jobsOption } from "../flags.ts";
 import { watchInterruptions } from "../interruption.ts";
+import { demandLines, lcovOption, writeLcov } from "../lcov.ts";
 import { Progress } from "../progress.ts";
 import { readSerialInput, serialInputOption } from "../serial-input.ts";
 import { readSetup, titleOf } from "../setup.ts";
@@ -22,6 +24,7 @@ interface SweepFlags extends Flags {
   json?: string;
   csv?: string;
   html?: string;
+  lcov?: string;
 }
 
 export function sweepCommand(): Command {
@@ -31,16 +34,19 @@ export function sweepCommand(): Command {
     .option("--json <file>", "every row as data")
     .option("--csv <file>", "every row for a spreadsheet")
     .option("--html <file>", "a page of charts and the best setting's profile")
+    .addOption(lcovOption("under the best setting"))
     .action(sweepFirmware);
 }
 
 async function sweepFirmware(images: string[], flags: SweepFlags): Promise<void> {
-  const { json, csv, html } = flags;
-  const outputs = [json, csv, html];
+  const { json, csv, html, lcov } = flags;
+  const outputs = [json, csv, html, lcov];
   const setup = readSetup(images, flags, outputs);
   setup.board.serialInput = await readSerialInput(flags.uart);
   // Bad input is refused before any worker starts.
-  new Run(buildMachine(setup.board), setup.run).close();
+  const machine = buildMachine(setup.board);
+  new Run(machine, setup.run).close();
+  if (lcov !== undefined) demandLines(machine);
 
   const signal = watchInterruptions();
   const pool = sweepPool(setup, flags.jobs, signal);
@@ -58,14 +64,18 @@ async function sweepFirmware(images: string[], flags: SweepFlags): Promise<void>
     tableStream(outputs).write(sweepText(sweep));
     const [failed] = failedRows(sweep);
     if (failed) process.exitCode = exitCodeOf(failed.stop);
+    const settings = settingsOf(rowToProfile(sweep));
+    const writeCoverage = async (path: string): Promise<void> =>
+      writeLcov(path, machine, (await pool.run({ settings, wanted: "coverage" })) as Executions);
     const writePage = async (path: string): Promise<void> => {
-      const profile = await pool.run({ settings: settingsOf(rowToProfile(sweep)), wanted: "profile" });
+      const profile = await pool.run({ settings, wanted: "profile" });
       writeOutput(path, sweepPage(titleOf(setup.board), sweep, profile as ProfiledRun));
     };
     await writeAll([
       () => json !== undefined && writeJson(json, sweep),
       () => csv !== undefined && writeOutput(csv, sweepCsv(sweep)),
       () => html !== undefined && writePage(html),
+      () => lcov !== undefined && writeCoverage(lcov),
     ]);
   } finally {
     progress?.close();

@@ -13,6 +13,10 @@ export interface RunFlags extends Flags, DebugFlags {
   json?: string;
   html?: string;
   junit?: string;
+  lcov?: string;
+  speedscope?: string;
+  profile?: boolean;
+  hostDir?: string;
   baseline?: string;
   tolerance?: number;
   keepState?: boolean;

@@ -4,7 +4,7 @@ import { parseCount, parseDuration, type Quantity } from "../../base/quantity.ts
 import type { Machine } from "../../machine/machine.ts";
 import type { UsartName } from "../../peripherals/usart/names.ts";
 import { failure } from "../board-error.ts";
-import { type Bytes, toBytes } from "../bytes.ts";
+import { type Bytes, quoteBytes, toBytes } from "../bytes.ts";
 import type { Condition } from "../conditions.ts";
 import { refuseMisspelt } from "../misspelt.ts";
 import { overseerOf } from "../overseer.ts";
@@ -49,7 +49,7 @@ export class SerialPort implements Serial {
   }
 
   expect(wanted: Bytes | RegExp, limits: Limits = {}): string {
-    const shown = wanted instanceof RegExp ? String(wanted) : JSON.stringify(decode(toBytes(wanted)));
+    const shown = wanted instanceof RegExp ? String(wanted) : quoteBytes(toBytes(wanted));
     const endsMatch = wanted instanceof RegExp ? patternTest(wanted) : bytesTest(toBytes(wanted));
     if (endsMatch(new Uint8Array(), 0)) throw new InputError(`${shown} matches anything, even no output at all`);
     let found = false;
@@ -66,7 +66,9 @@ export class SerialPort implements Serial {
     };
     if (!examine(this.received.length)) this.wait(shown, examine, limits);
     else this.foundAtOnce(limits);
-    return decode(this.received.take(this.received.length - surplus));
+    const taken = this.received.take(this.received.length - surplus);
+    const text = decode(taken);
+    return wanted instanceof RegExp && text.slice(-PATTERN_WINDOW).search(wanted) < 0 ? byteForByte(taken) : text;
   }
 
   read(count: number, limits: Limits = {}): Uint8Array {
@@ -125,7 +127,16 @@ function bytesTest(wanted: Uint8Array): MatchTest {
 }
 
 function patternTest(pattern: RegExp): MatchTest {
-  return (bytes, end) => decode(bytes.subarray(Math.max(0, end - PATTERN_WINDOW), end)).search(pattern) >= 0;
+  const spellsBytes = /\\x[89a-f]|\\u00[89a-f]/i.test(pattern.source);
+  return (bytes, end) => {
+    const newest = bytes.subarray(Math.max(0, end - PATTERN_WINDOW), end);
+    return decode(newest).search(pattern) >= 0 || (spellsBytes && byteForByte(newest).search(pattern) >= 0);
+  };
+}
+
+/** One character for each byte, as a pattern such as `/\xFF\x00/` means them. */
+function byteForByte(bytes: Uint8Array): string {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString("latin1");
 }
 
 const decoder = new TextDecoder();

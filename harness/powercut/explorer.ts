@@ -43,9 +43,11 @@ export class Explorer {
     rule: RunOptions,
     private readonly settings: CutSettings,
     scenario: Scenario,
+    withCoverage: boolean = false,
   ) {
     const { seed, tears, sample = Number.POSITIVE_INFINITY, shard, marginal, reuse } = settings;
     const subject = new Subject({ ...board, seed }, rule, scenario, marginal);
+    subject.machine.coverage.wanted = withCoverage;
     const { trail, ...uncut } = runUncut(subject);
     const { points } = trail.journal;
     const updated = new Words();

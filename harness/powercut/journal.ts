@@ -1,7 +1,7 @@
 import { count } from "../../base/format.ts";
 import { InputError } from "../../base/input-error.ts";
 import type { FlashOperation } from "../../flash/operations.ts";
-import type { Place } from "../../symbols/place.ts";
+import { type Site, Sites } from "../../machine/stack/sites.ts";
 import type { Carried } from "./carried.ts";
 import type { Span, Write } from "./memories.ts";
 import type { Subject } from "./subject.ts";
@@ -12,6 +12,8 @@ const MAX_OPERATIONS = 1 << 21;
 /** A moment at which the power can fail. */
 export interface Point {
   readonly operation: FlashOperation;
+  /** Taken at the time, because an update may put another program there. */
+  readonly site: Site;
   /** Absent for internal flash. */
   readonly device: string | undefined;
   /** Absent where a user's own device has marked the point, which has nothing to tear. */
@@ -32,10 +34,11 @@ export class Journal {
   /** What else changed the memories, by the number of points before it: a script, a power-on or a reset in mid-write. */
   private readonly effects = new Map<number, (() => void)[]>();
   private readonly brokenOff = new Set<Write>();
-  /** Taken at the time, because an update may put another program there. */
-  private readonly places = new Map<number, { readonly place: Place; readonly text: string }>();
+  private readonly sites: Sites;
 
-  constructor(private readonly subject: Subject) {}
+  constructor(private readonly subject: Subject) {
+    this.sites = new Sites(subject.machine.stacks);
+  }
 
   /** Takes down what is written during `run`. */
   record<Result extends { failure?: unknown }>(run: () => Result): Result {
@@ -71,14 +74,6 @@ export class Journal {
     return (this.points[position]?.carried ?? (position < 0 ? this.atStart : this.atEnd)) as Carried;
   }
 
-  placeOf({ operation }: Point): Place {
-    return this.places.get(operation.pc)?.place as Place;
-  }
-
-  describePlaceOf({ operation }: Point): string {
-    return this.places.get(operation.pc)?.text as string;
-  }
-
   /** Whether anything but the points' own writes lies just before `position`. */
   hasEffectsAt(position: number): boolean {
     return this.effects.size > 0 && this.effects.has(position);
@@ -103,10 +98,8 @@ export class Journal {
     const { machine, carrier } = this.subject;
     this.overflowed = this.points.length === MAX_OPERATIONS;
     if (this.overflowed) return;
-    const { pc } = operation;
-    if (!this.places.has(pc))
-      this.places.set(pc, { place: machine.symbols.place(pc), text: machine.symbols.describe(pc) });
-    this.points.push({ operation, device, write, startSeconds: machine.clock.seconds, carried: carrier.save() });
+    const site = this.sites.at(operation.pc);
+    this.points.push({ operation, site, device, write, startSeconds: machine.clock.seconds, carried: carrier.save() });
   }
 
   private keepRemains(write: Write): void {

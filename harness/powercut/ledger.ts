@@ -87,7 +87,7 @@ export class Ledger {
         address,
         bytes,
         ...(point.device && { device: point.device }),
-        ...this.journal.placeOf(point),
+        ...point.site.place,
       },
       stop: { ...stop, message },
     };
@@ -108,7 +108,7 @@ export class Ledger {
         ...{ kind, address, count, startSeconds: first.startSeconds },
         bytes: last.address + last.bytes - address,
       };
-      lines.unshift(`  ${describeActivity(activity, this.journal.describePlaceOf(first), first.device)}`);
+      lines.unshift(`  ${describeActivity(activity, first.site.text, first.device)}`);
     }
     return lines.length > 0 ? ["Last flash operations before the cut:", ...lines] : [];
   }

@@ -1,4 +1,5 @@
 import type { Diagnostic, Stop } from "../../machine/results.ts";
+import type { Executions } from "../../symbols/coverage.ts";
 import type { Carried } from "./carried.ts";
 import type { Journal } from "./journal.ts";
 import { Footprint, type Remains } from "./reuse/footprint.ts";
@@ -48,9 +49,11 @@ export class Recoveries {
     const removers = this.reuse && !journal ? this.shortcuts.begin(remains, log) : [];
     let judged: Judged;
     let diagnostics: Diagnostic[];
+    let executed: Executions;
     try {
       judged = journal ? journal.record(() => subject.recover(carried)) : subject.recover(carried);
       diagnostics = subject.machine.diagnostics.list();
+      executed = subject.machine.coverage.executions;
     } finally {
       for (const remove of removers) remove();
       log.close();
@@ -62,7 +65,11 @@ export class Recoveries {
       footprint: new Footprint(words, remains),
       failure,
       outcomeKey: keyOfOutcome(outcome),
-      tally: tallyOfRecovery(failure ? undefined : outcome, [...diagnostics, ...doubts, ...subject.doubtIdle(judged)]),
+      tally: tallyOfRecovery(
+        failure ? undefined : outcome,
+        [...diagnostics, ...doubts, ...subject.doubtIdle(judged)],
+        executed,
+      ),
       seesUpdate: looked || words.meets(Use.Loaded, this.updated, Use.Written),
     };
     if (this.reuse) this.known.add(recovery);

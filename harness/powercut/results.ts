@@ -2,10 +2,10 @@
 
 import type { Diagnostic, Stop, StopReason } from "../../machine/results.ts";
 import type { OperationKind } from "../../memory/tear.ts";
-import type { Place } from "../../symbols/place.ts";
+import type { Located } from "../../symbols/place.ts";
 
 /** A flash operation, and the instruction that started it. */
-export interface CutOperation extends Place {
+export interface CutOperation extends Located {
   kind: OperationKind;
   address: number;
   bytes: number;
@@ -91,6 +91,6 @@ export interface PowercutReport {
   causes: FailureCause[];
   /** In the order of time: at most 1,000. */
   stretches: Stretch[];
-  /** In the order of the cuts: the first 100,000. */
+  /** In the order of the cuts: the first 100,000. After 1,000 their stacks have only the innermost frame. */
   failures: CutFailure[];
 }

@@ -48,17 +48,16 @@ export class ScriptedReplay {
   /** Brings the power back, and gives the verdict of the script or the rule. */
   recover(): Stop {
     const judged = this.subject.recover(this.carried);
-    for (const { code, severity, message, pc } of judged.doubts)
-      this.machine.diagnostics.report(code, severity, message, pc);
+    for (const { code, severity, message, stack } of judged.doubts)
+      this.machine.diagnostics.report(code, severity, message, stack);
     return judged.failure ?? this.pass(judged);
   }
 
   private pass({ stop, doubts }: Judged): Stop {
-    const { symbols, core } = this.machine;
     const isWeak = this.rule.strict && doubts.some(({ severity }) => severity === "warning");
     const verdict = isWeak ? "The run is strict, and its verdict is weak." : "The recovery passed.";
     const reason = stop?.exitCode === 0 ? stop.reason : "until";
     const message = stop ? `${stop.message} ${verdict}` : verdict;
-    return { reason, exitCode: isWeak ? 1 : 0, ...symbols.place(core.registers.pc), message };
+    return { reason, exitCode: isWeak ? 1 : 0, ...this.machine.stacks.here(), message };
   }
 }

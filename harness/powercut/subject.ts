@@ -61,6 +61,8 @@ export class Subject implements Happenings {
     marginal: boolean,
   ) {
     checkScenario(scenario);
+    if (options.hostDir !== undefined)
+      throw new InputError("a campaign cannot have a host folder: no cut would undo its files");
     const { until, failOn, maxTime, maxCycles } = rule;
     if (scenario.update && scenario.recover && (until ?? maxTime ?? maxCycles) !== undefined) {
       throw new InputError("--until and limits have no run to judge when `update` and `recover` are both scripts");
@@ -236,8 +238,7 @@ export class Subject implements Happenings {
   }
 
   private rejected(message: string): Stop {
-    const { symbols, core } = this.machine;
-    return { reason: "fail-on", exitCode: 1, ...symbols.place(core.registers.pc), message };
+    return { reason: "fail-on", exitCode: 1, ...this.machine.stacks.here(), message };
   }
 }
 

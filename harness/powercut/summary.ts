@@ -12,6 +12,8 @@ import { addCounts, addTally, emptyTally, type Failure, firstFailures, type Tall
 import { type CutVerdict, Timeline } from "./timeline.ts";
 
 const MAX_OUTCOMES = 50;
+/** Whole stacks for all the failures that are listed would make a report of hundreds of megabytes. */
+const WITH_STACKS = 1000;
 
 /** Gathers a campaign's findings, in any order, and makes its report. */
 export class Summary {
@@ -25,7 +27,7 @@ export class Summary {
     private readonly strict: boolean,
     readonly survey: Survey,
   ) {
-    addCounts(this.tally, tallyOfRecovery(undefined, survey.diagnostics));
+    addCounts(this.tally, tallyOfRecovery(undefined, survey.diagnostics, survey.executed));
   }
 
   add({ made, tally, verdicts, recoveries }: Findings): void {
@@ -78,7 +80,9 @@ export class Summary {
           first: this.named(first),
         })),
       stretches: timeline.stretches(new Map(listed.map(([key], index) => [key, index]))),
-      failures: firstFailures(tally).map((failure) => this.named(failure)),
+      failures: firstFailures(tally).map((failure, index) =>
+        this.named(index < WITH_STACKS ? failure : withoutCallers(failure)),
+      ),
     };
   }
 
@@ -104,7 +108,7 @@ export class Summary {
       message: string,
       count: number = 1,
     ): Diagnostic => {
-      const { place = { pc: 0 } } = course.runs.findLast(({ first }) => first <= operation) ?? {};
+      const { place = { pc: 0, stack: [{ pc: 0 }] } } = course.runs.findLast(({ first }) => first <= operation) ?? {};
       return { code, severity, message, ...place, count };
     };
     if (this.made === 0) {
@@ -127,6 +131,14 @@ export class Summary {
       ...(trusted.length > 0 ? [about(trusted[0], "torn-cell-trusted", "note", trust, trusted.length)] : []),
     ];
   }
+}
+
+function withoutCallers({ operation, stop, ...failure }: Failure): Failure {
+  return {
+    ...failure,
+    operation: { ...operation, stack: operation.stack.slice(0, 1) },
+    stop: { ...stop, stack: stop.stack.slice(0, 1) },
+  };
 }
 
 function others(rest: readonly (readonly [string, Outcome])[]): Outcome[] {

@@ -2,6 +2,7 @@
 import { plural } from "../../base/format.ts";
 import type { Diagnostic, Stop } from "../../machine/results.ts";
 import type { Severity } from "../../memory/device.ts";
+import type { Executions } from "../../symbols/coverage.ts";
 import { isSame } from "./carried.ts";
 import type { Journal } from "./journal.ts";
 import type { Subject } from "./subject.ts";
@@ -18,6 +19,7 @@ const REFUSALS = new Set([
 export interface Survey {
   readonly failure: Stop | undefined;
   readonly diagnostics: readonly Diagnostic[];
+  readonly executed: Executions;
   readonly course: Course;
   /** How many cuts the run has; how many are to be made; and how many of those come first, as the likeliest to fail. */
   readonly total: number;
@@ -29,13 +31,16 @@ export interface Survey {
 export const NO_SURVEY: Survey = {
   failure: undefined,
   diagnostics: [],
+  executed: [],
   course: NO_COURSE,
   total: 0,
   cuts: 0,
   landmarks: 0,
 };
 
-export function runUncut(subject: Subject): Pick<Survey, "failure" | "diagnostics" | "course"> & { trail: Trail } {
+export function runUncut(
+  subject: Subject,
+): Pick<Survey, "failure" | "diagnostics" | "executed" | "course"> & { trail: Trail } {
   const { machine } = subject;
   const prepared = subject.prepare();
   const trail = new Trail(subject);
@@ -43,7 +48,7 @@ export function runUncut(subject: Subject): Pick<Survey, "failure" | "diagnostic
   const refusedBefore = countRefusals(machine.diagnostics.list());
   const judged = prepared?.failure ? prepared : journal.record(() => subject.update());
   const diagnostics = [...machine.diagnostics.list(), ...(prepared?.doubts ?? []), ...judged.doubts];
-  const here = machine.symbols.place(machine.core.registers.pc);
+  const here = machine.stacks.here();
   const say = (code: string, severity: Severity, message: string): void => {
     diagnostics.push({ code, severity, message, ...here, count: 1 });
   };
@@ -59,7 +64,7 @@ export function runUncut(subject: Subject): Pick<Survey, "failure" | "diagnostic
     for (const blindSpot of subject.blindSpots) say("weak-verdict", "note", blindSpot);
     for (const gap of gapsIn(subject, journal)) say("not-cut", "note", gap);
   }
-  return { failure, diagnostics, course: courseOf(journal), trail };
+  return { failure, diagnostics, executed: machine.coverage.executions, course: courseOf(journal), trail };
 }
 
 /** What the update did, or was still to do, where no cut falls. */

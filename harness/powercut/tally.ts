@@ -1,6 +1,8 @@
 // The results of some cuts. They are plain data, and add up to the same in whatever order they are added.
 import { sectorAt } from "../../flash/geometry.ts";
 import type { Diagnostic, Stop } from "../../machine/results.ts";
+import type { Executions } from "../../symbols/coverage.ts";
+import { ownFrame } from "../../symbols/own-frame.ts";
 import { type Cut, compareCuts } from "./cut.ts";
 import type { CutFailure, FailureCause, Outcome } from "./results.ts";
 
@@ -24,10 +26,20 @@ export interface Tally {
   readonly outcomes: Map<string, Outcome>;
   /** Each with the words that it had after the earliest cut that drew it. */
   readonly diagnostics: Map<string, { readonly diagnostic: Diagnostic; readonly cuts: readonly Cut[] }>;
+  /** Empty unless coverage is wanted. */
+  readonly executed: Map<number, number>[];
 }
 
 export function emptyTally(): Tally {
-  return { cuts: 0, failed: 0, failures: [], causes: new Map(), outcomes: new Map(), diagnostics: new Map() };
+  return {
+    cuts: 0,
+    failed: 0,
+    failures: [],
+    causes: new Map(),
+    outcomes: new Map(),
+    diagnostics: new Map(),
+    executed: [],
+  };
 }
 
 export function keyOfOutcome({ reason, function: endedIn, text }: Omit<Outcome, "count">): string {
@@ -38,8 +50,10 @@ export function keyOfOutcome({ reason, function: endedIn, text }: Omit<Outcome, 
 export function tallyOfRecovery(
   outcome: Omit<Outcome, "count"> | undefined,
   diagnostics: readonly Diagnostic[],
+  executed: Executions,
 ): Tally {
   const tally = emptyTally();
+  addExecuted(tally, executed, 1);
   if (outcome) {
     tally.cuts = 1;
     tally.outcomes.set(keyOfOutcome(outcome), { count: 1, ...outcome });
@@ -75,6 +89,7 @@ export function addCounts(tally: Tally, other: Tally, times: number = 1, after?:
   }
   for (const { diagnostic, cuts } of other.diagnostics.values())
     addDiagnostic(tally, diagnostic, [...prefix, ...cuts], times);
+  addExecuted(tally, other.executed, times);
 }
 
 export function addTally(tally: Tally, other: Tally): void {
@@ -85,6 +100,14 @@ export function addTally(tally: Tally, other: Tally): void {
 
 export function firstFailures({ failures }: Tally): Failure[] {
   return failures.sort((a, b) => compareCuts(a.cuts, b.cuts)).slice(0, MAX_LISTED_FAILURES);
+}
+
+function addExecuted({ executed }: Tally, added: Executions, times: number): void {
+  for (const [file, counts] of added.entries()) {
+    executed[file] ??= new Map();
+    for (const [address, count] of counts)
+      executed[file].set(address, (executed[file].get(address) ?? 0) + count * times);
+  }
 }
 
 function addCause({ causes }: Tally, key: string, cause: Cause): void {
@@ -100,7 +123,7 @@ function addCause({ causes }: Tally, key: string, cause: Cause): void {
 
 function addDiagnostic({ diagnostics }: Tally, added: Diagnostic, cuts: readonly Cut[], times: number): void {
   // A script's weakness is one thing, wherever its recoveries end.
-  const where = added.code === "weak-verdict" ? added.message.slice(0, 32) : added.pc;
+  const where = added.code === "weak-verdict" ? added.message.slice(0, 32) : `${added.pc} ${ownFrame(added.stack).pc}`;
   const key = `${added.code} ${added.severity} ${where}`;
   const known = diagnostics.get(key);
   const first = known && compareCuts(known.cuts, cuts) <= 0 ? known : { diagnostic: added, cuts };

@@ -1,6 +1,6 @@
 // The update along time, with how the device recovered from each moment of it.
 import type { OperationKind } from "../../memory/tear.ts";
-import type { Place } from "../../symbols/place.ts";
+import type { Located } from "../../symbols/place.ts";
 import type { Journal } from "./journal.ts";
 import type { Stretch } from "./results.ts";
 import { continues } from "./selection.ts";
@@ -55,7 +55,7 @@ interface Run {
   readonly first: number;
   readonly kind: OperationKind;
   readonly device: string | undefined;
-  readonly place: Place;
+  readonly place: Located;
 }
 
 export function courseOf(journal: Journal): Course {
@@ -66,7 +66,7 @@ export function courseOf(journal: Journal): Course {
   const runs: Run[] = [];
   for (const [first, point] of points.entries()) {
     if (continues(points[first - 1], point)) continue;
-    runs.push({ first, kind: point.operation.kind, device: point.device, place: journal.placeOf(point) });
+    runs.push({ first, kind: point.operation.kind, device: point.device, place: point.site.place });
   }
   return {
     operations: points.length,

@@ -2,6 +2,7 @@ import { hex } from "../../base/format.ts";
 import type { Image } from "../../loader/image.ts";
 import { RAM_BASE } from "../../memory/ram.ts";
 import type { Chip } from "../chip.ts";
+import { describeHeader, isCodePointer } from "./handover/slots.ts";
 import type { VectorTables } from "./vector-tables.ts";
 
 /** Judged when the core starts and not at the reset, because a debugger may load a program in between. */
@@ -10,8 +11,10 @@ export function watchForBlankVectorTable(chip: Chip, images: readonly Image[], t
     const table = chip.bus.alias.target;
     const handler = ((chip.peekWord(table + 4) ?? 0) & ~1) >>> 0;
     if (chip.flash.boot === "system" || chip.core.registers.pc !== handler) return;
-    const report = (message: string): void =>
-      chip.context.diagnostics.report("blank-vector-table", "warning", message, table);
+    const report = (message: string): void => {
+      chip.diagnostics.report("blank-vector-table", "warning", message, table);
+      chip.diagnostics.badStart = `No program starts at ${hex(table)}, where the chip boots.`;
+    };
     const isNoise =
       table === RAM_BASE && (handler >= table + chip.bus.alias.size || chip.peekWord(handler) === undefined);
     if (chip.isErased(table + 4) || isNoise) {
@@ -23,6 +26,9 @@ export function watchForBlankVectorTable(chip: Chip, images: readonly Image[], t
         `The reset vector at ${hex(table + 4)} leads to ${hex(handler)}, which is erased. The program is incomplete, ` +
           "or it is a raw binary that was linked for another address: place that with FILE@ADDRESS.",
       );
+    } else if (!isCodePointer(chip, chip.peekWord(table + 4) ?? 0)) {
+      const header = describeHeader(chip, table);
+      if (header) report(`${header} The chip boots from the header. Load its bootloader there, and this in its slot.`);
     }
   });
 }

@@ -5,6 +5,7 @@ import { isFault } from "../../cpu/system/exception.ts";
 import { type Area, contains } from "../../flash/geometry.ts";
 import type { FlashOperation } from "../../flash/operations.ts";
 import type { Chip } from "../chip.ts";
+import type { FlashWaits } from "./stalls/flash-waits.ts";
 
 export function watchForErasedCode(chip: Chip): void {
   const { flash, core, bus, context } = chip;
@@ -55,7 +56,7 @@ export function watchForErasedCode(chip: Chip): void {
   });
 }
 
-export function watchForWatchdogDuringFlash(chip: Chip): void {
+export function watchForWatchdogDuringFlash(chip: Chip, waits: FlashWaits): void {
   chip.power.watchdogExpired.add((watchdog, timeout) => {
     const { operation } = chip.flash;
     if (!operation) return;
@@ -63,13 +64,14 @@ export function watchForWatchdogDuringFlash(chip: Chip): void {
     const advice =
       kind === "program"
         ? "Refresh it between writes."
-        : "Code in flash is stalled for all that time and cannot refresh it. Lengthen the timeout, or refresh from SRAM.";
-    chip.context.diagnostics.report(
+        : (waits.now.cause ??
+          "Code in flash is stalled for all that time and cannot refresh it. Lengthen the timeout, or refresh from SRAM.");
+    chip.diagnostics.report(
       "watchdog-during-flash",
       "warning",
       `The ${watchdog}${timeout === undefined ? "" : `, with a timeout of ${milliseconds(timeout)},`} reset the chip ` +
         `during the ${kind} at ${hex(address)}, which takes ${milliseconds(seconds)} and is left unfinished. ${advice}`,
-      pc,
+      waits.stackOf(pc),
     );
   });
 }

@@ -6,6 +6,7 @@ import type { Chip } from "../chip.ts";
 import { type Call, Calls } from "../code/calls.ts";
 import { leadsStraight } from "../code/flow.ts";
 import { isEntering } from "../code/routine.ts";
+import { currentPoll } from "./endless-poll.ts";
 import { type FailureRoutine, failureRoutinesIn } from "./failure-names.ts";
 
 /** More stack than printing a failed assertion takes. */
@@ -22,6 +23,8 @@ interface Visit {
   readonly status: number;
   /** False for an exit with 0, and for other code that has taken the routine's place. */
   readonly isFailure: boolean;
+  /** The register that was read just before. */
+  readonly afterReading: number | undefined;
 }
 
 /**
@@ -60,6 +63,11 @@ export class GivingUp {
     return around?.name ?? (this.isInFaultVector() ? "the HardFault handler's code" : undefined);
   }
 
+  /** The register that the firmware read just before it gave up. */
+  get lastRead(): number | undefined {
+    return this.visits.find((visit) => visit.isFailure && this.isUnderWay(visit))?.afterReading;
+  }
+
   private describeVisit({ routine, call, entry, status }: Visit): string {
     const name = routine.takesStatus ? `${routine.name}(${status})` : routine.name;
     if (routine.inlined) return `${name}, inlined at ${this.symbols.describe(entry)}`;
@@ -90,7 +98,8 @@ export class GivingUp {
     const isIntact = this.isIntact(routine, entry);
     if (isIntact && !isEntering(chip, this.symbols, routine)) return;
     const isFailure = isIntact && !(routine.takesStatus && status === 0);
-    const visit = { routine, call: this.calls.begin(isIntact && !routine.inlined), entry, status, isFailure };
+    const call = this.calls.begin(isIntact && !routine.inlined);
+    const visit = { routine, call, entry, status, isFailure, afterReading: currentPoll(chip)?.address };
     this.visits = [...visits, visit];
   }
 

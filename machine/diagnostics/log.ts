@@ -1,36 +1,49 @@
+import { Listeners } from "../../base/listeners.ts";
 import type { StateStore } from "../../base/state.ts";
 import type { Diagnostics, Severity } from "../../memory/device.ts";
-import type { SymbolTable } from "../../symbols/symbol-table.ts";
+import { ownFrame } from "../../symbols/own-frame.ts";
+import type { Place, Stack } from "../../symbols/place.ts";
 import type { Diagnostic } from "../results.ts";
+import type { CallStacks } from "../stack/call-stacks.ts";
+import type { Moment } from "../stack/moment.ts";
 
 /** Further places that draw the same code share one entry. */
 export const MAX_PLACES_PER_CODE = 100;
 
-const ELSEWHERE = -1;
+const ELSEWHERE = "elsewhere";
+
+/** A function is given the count. Each report of it replaces the one before, so it can speak of totals. */
+type Message = string | ((count: number) => string);
 
 interface Entry {
   readonly code: string;
-  /** `pc`, or `ELSEWHERE`. */
-  readonly key: number;
-  readonly pc: number;
+  readonly key: string;
+  place: Place;
+  stack: Stack;
   severity: Severity;
-  message: string;
+  message: Message;
   count: number;
 }
 
-/** What the firmware did wrong, merged by code and PC, in the order in which it first happened. */
+/** What the firmware did wrong, in the order in which it first happened. */
 export class DiagnosticLog implements Diagnostics {
   reports: number = 0;
   /** Gives a report the severity that it is to have, or none to hold it back. */
   review: ((code: string, severity: Severity, message: string, pc: number) => Severity | undefined) | undefined;
+  /** The moment at which the instruction at `pc` last ran, if that was kept. */
+  recall: (pc: number) => Moment | undefined = () => undefined;
+  /** What is told only once is to be told again. */
+  readonly cleared: Listeners = new Listeners();
   private entries: Entry[] = [];
-  private readonly byCode = new Map<string, Map<number, Entry>>();
+  private readonly byCode = new Map<string, Map<string, Entry>>();
+  private readonly start: { fault: string | undefined };
 
   constructor(
     state: StateStore,
-    private readonly symbols: SymbolTable,
+    private readonly stacks: () => CallStacks,
     private readonly currentPc: () => number,
   ) {
+    this.start = state.fields<DiagnosticLog["start"]>({ fault: undefined });
     state.add({
       save: () => this.entries.map((entry) => ({ ...entry })),
       restore: (saved) => this.replace(saved),
@@ -41,52 +54,73 @@ export class DiagnosticLog implements Diagnostics {
     return this.currentPc();
   }
 
+  /** Why the running program could never start. What the core then stumbles over is not worth a note. */
+  get badStart(): string | undefined {
+    return this.start.fault;
+  }
+
+  set badStart(fault: string | undefined) {
+    this.start.fault = fault;
+  }
+
   /** How many times a warning was given, repeats included. */
   get warnings(): number {
     return this.entries.reduce((sum, { severity, count }) => (severity === "warning" ? sum + count : sum), 0);
   }
 
-  report(code: string, given: Severity, message: string, pc: number = this.pc): void {
+  /** Reports of one code are merged if they have one `subject`; or else the same instruction and line of the user's own. */
+  report(code: string, given: Severity, message: Message, at: number | Stack = this.pc, subject?: string): void {
     this.reports++;
-    const severity = this.review ? this.review(code, given, message, pc) : given;
-    if (!severity) return;
+    const pc = typeof at === "number" ? at : at[0].pc;
+    const severity = this.review ? this.review(code, given, textOf(message, 1), pc) : given;
+    if (!severity || (code === "unmodelled" && this.badStart !== undefined)) return;
+    const stacks = this.stacks();
+    const stack = typeof at === "number" ? this.stackAt(pc) : at;
+    const wanted = subject ?? `${pc} ${ownFrame(stack).pc}`;
     const sameCode = this.byCode.get(code);
-    const key = sameCode && sameCode.size >= MAX_PLACES_PER_CODE && !sameCode.has(pc) ? ELSEWHERE : pc;
+    const key = sameCode && sameCode.size >= MAX_PLACES_PER_CODE && !sameCode.has(wanted) ? ELSEWHERE : wanted;
     const entry = sameCode?.get(key);
-    if (!entry) {
-      this.add({ code, key, pc, severity, message, count: 1 });
-      return;
-    }
-    entry.count++;
-    if (severity === "warning" && entry.severity === "note") Object.assign(entry, { severity, message });
+    const isNews = !entry || typeof message !== "string" || (severity === "warning" && entry.severity === "note");
+    if (entry) entry.count++;
+    if (!isNews) return;
+    const place = entry?.stack === stack ? entry.place : stacks.placeOf(stack);
+    if (entry) Object.assign(entry, { severity, message, place, stack });
+    else this.add({ code, key, place, stack, severity, message, count: 1 });
   }
 
   /** Takes back the notes that a warning is about to say more fully. */
   withdrawNotes(code: string, subject: string): void {
-    const isMeant = (entry: Entry): boolean =>
-      entry.code === code && entry.severity === "note" && entry.count === 1 && entry.message.startsWith(`${subject} `);
+    const isMeant = ({ code: own, severity, count, message }: Entry): boolean =>
+      own === code && severity === "note" && count === 1 && textOf(message, count).startsWith(`${subject} `);
     this.replace(this.entries.filter((entry) => !isMeant(entry)));
   }
 
   clear(): void {
     this.replace([]);
+    this.cleared.tell();
   }
 
   describe(pc: number): string {
-    return this.symbols.describe(pc);
+    const stacks = this.stacks();
+    const moment = this.recall(pc);
+    return moment ? stacks.describe(stacks.of(moment)) : stacks.symbols.describe(pc);
   }
 
   list(): Diagnostic[] {
-    return this.entries.map(({ code, key, severity, message, pc, count }) => ({
+    const overflow = ` (The count is for all places after the first ${MAX_PLACES_PER_CODE}.)`;
+    return this.entries.map(({ code, key, severity, message, place, stack, count }) => ({
       code,
       severity,
-      message:
-        key === ELSEWHERE
-          ? `${message} (The count is for all places after the first ${MAX_PLACES_PER_CODE}.)`
-          : message,
-      ...this.symbols.place(pc),
+      message: textOf(message, count) + (key === ELSEWHERE ? overflow : ""),
+      ...place,
       count,
+      stack: stack.map((frame) => ({ ...frame })),
     }));
+  }
+
+  private stackAt(pc: number): Stack {
+    const moment = pc === this.pc ? undefined : this.recall(pc);
+    return moment ? this.stacks().of(moment) : this.stacks().at(pc);
   }
 
   private replace(entries: readonly Entry[]): void {
@@ -97,7 +131,11 @@ export class DiagnosticLog implements Diagnostics {
 
   private add(entry: Entry): void {
     this.entries.push(entry);
-    const sameCode = this.byCode.get(entry.code) ?? new Map<number, Entry>();
+    const sameCode = this.byCode.get(entry.code) ?? new Map<string, Entry>();
     this.byCode.set(entry.code, sameCode.set(entry.key, entry));
   }
+}
+
+function textOf(message: Message, count: number): string {
+  return typeof message === "string" ? message : message(count);
 }

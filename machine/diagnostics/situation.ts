@@ -1,23 +1,30 @@
 import { plural } from "../../base/format.ts";
 import type { FaultRecord } from "../../cpu/system/faults.ts";
+import { INPUT_NEVER_ENDS } from "../../cpu/system/semihosting.ts";
 import { RunState } from "../../cpu/system-port.ts";
+import type { Stack } from "../../symbols/place.ts";
 import type { SymbolTable } from "../../symbols/symbol-table.ts";
 import type { Chip } from "../chip.ts";
 import { exceptionTitle } from "../exception-title.ts";
 import { currentPoll, describePoll, reportEndlessPoll } from "./endless-poll.ts";
+import type { FaultScenes } from "./fault-scenes.ts";
 import { faultSentences, instructionAt } from "./fault-sentences.ts";
 import { GivingUp } from "./giving-up.ts";
+import type { Watchers } from "./watchers.ts";
 
 const WATCHDOG_RESETS: Partial<Record<string, string>> = { iwdg: "an IWDG", wwdg: "a WWDG" };
 
 /** How a chip stands when a run ends, in words. */
 export class Situation {
+  readonly faults: FaultScenes;
   private readonly givingUp: GivingUp;
 
   constructor(
     readonly chip: Chip,
     readonly symbols: SymbolTable,
+    private readonly watchers: Watchers,
   ) {
+    this.faults = watchers.faults;
     this.givingUp = new GivingUp(chip, symbols);
   }
 
@@ -51,21 +58,37 @@ export class Situation {
     return this.fault && faultSentences(this, this.fault).join(" ");
   }
 
+  /** With the user's own frame first. */
+  here(): string {
+    return this.chip.stacks.describe(this.chip.stacks.now());
+  }
+
+  /** The stack of the fault that began the trouble, as it was then. */
+  faultStack(): Stack | undefined {
+    return this.fault && this.faults.of(this.fault.during ?? this.fault).stack;
+  }
+
+  /** Why a semihosting call has stopped the core, if one has. */
+  whyBlocked(): string | undefined {
+    const { registers, system } = this.chip.core;
+    return system.semihosting.blocks(registers.r[0]) ? INPUT_NEVER_ENDS : undefined;
+  }
+
   instruction(): string {
     return instructionAt(this, this.chip.core.registers.pc);
   }
 
   /** Where the core is and what it is doing there. `awake` is for when that is known of a core that runs. */
   activity(awake?: string): string {
-    const { chip, symbols } = this;
-    const { system, registers } = chip.core;
+    const { chip } = this;
+    const { system } = chip.core;
     const { mode } = chip.power.status;
     if (mode === "brown-out") return `in reset, with VDD at ${chip.supply.vdd} V`;
     if (mode === "standby") return "in Standby";
     if (mode === "reset") return "in reset";
     if (chip.core.held) return "in the ROM bootloader";
     const handler = this.activeHandler ? `, in the ${this.activeHandler} handler` : "";
-    const where = `at ${symbols.describe(registers.pc)}${handler}`;
+    const where = `at ${this.here()}${handler}`;
     if (system.debug.halting.halted) return `${where}, halted`;
     if (system.runState === RunState.LockedUp) return `${where}, locked up`;
     if (system.runState === RunState.Sleeping) return `${where}, ${chip.clock.hz === 0 ? "in Stop mode" : "asleep"}`;
@@ -82,7 +105,15 @@ export class Situation {
     return `The chip was reset ${plural(resets, "time")}; the last was ${kind} reset.`;
   }
 
-  reportEndlessPoll(): void {
-    reportEndlessPoll(this.chip);
+  /** For a run that has gone idle or reached its limit: gives the diagnostics that only that shows, and says what it waits for. */
+  concludeWait(reason: "idle" | "limit"): string[] {
+    const { chip, givingUp, watchers } = this;
+    if (reason === "limit") reportEndlessPoll(chip);
+    if (this.fault) return [];
+    if (reason === "idle" && this.activeHandler) watchers.harm.stuckIn(chip.core.system.exceptionNumber);
+    if (givingUp.describe() === undefined) return watchers.waiting.explain();
+    const { lastRead } = givingUp;
+    if (lastRead !== undefined) watchers.harm.dependsOn(lastRead, "gave up after reading");
+    return [];
   }
 }

@@ -19,7 +19,7 @@ const enum Vector {
 /** Recognises programs by their vector tables, because one that arrived as an update or in a merged file has no image. */
 export class VectorTables {
   /** Where a table is so likely that its first two words are proof enough. */
-  private readonly likely: ReadonlySet<number>;
+  readonly likely: ReadonlySet<number>;
 
   constructor(
     private readonly chip: Chip,

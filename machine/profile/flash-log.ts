@@ -2,7 +2,9 @@ import type { Clock } from "../../base/clock.ts";
 import type { Flash } from "../../flash/flash.ts";
 import { contains } from "../../flash/geometry.ts";
 import type { FlashOperation } from "../../flash/operations.ts";
+import type { Options } from "../../flash/option-bytes.ts";
 import type { ChipContext } from "../../memory/device.ts";
+import { changesOf } from "../diagnostics/option-changes.ts";
 import type { FlashActivity, FlashFigures } from "../results.ts";
 
 /** A longer timeline keeps its first and its last half of this. */
@@ -13,7 +15,7 @@ export class FlashLog {
   /** Only the last entry ever changes, so snapshots share the rest. */
   private entries: FlashActivity[] = [];
   private readonly clock: Clock;
-  private readonly totals: { programs: number };
+  private readonly totals: { programs: number; optionWrites: number; firstOptions: Options | undefined };
   private readonly erases: Float64Array;
   private readonly programs: Float64Array;
 
@@ -24,7 +26,7 @@ export class FlashLog {
     counting: () => boolean,
   ) {
     this.clock = clock;
-    this.totals = state.fields({ programs: 0 });
+    this.totals = state.values<FlashLog["totals"]>({ programs: 0, optionWrites: 0, firstOptions: undefined });
     this.erases = state.array(new Float64Array(flash.sectors.length));
     this.programs = state.array(new Float64Array(flash.sectors.length));
     state.add({ save: () => this.timeline, restore: (saved) => (this.entries = withOwnLast(saved)) });
@@ -44,10 +46,13 @@ export class FlashLog {
   }
 
   get figures(): FlashFigures {
+    const { programs, optionWrites, firstOptions } = this.totals;
     return {
-      programs: this.totals.programs,
+      programs,
       erases: [...this.erases],
       programsBySector: [...this.programs],
+      optionWrites,
+      optionChanges: firstOptions ? changesOf(firstOptions, this.flash.storedOptions) : [],
       timeline: this.entries.map((entry) => ({ ...entry })),
     };
   }
@@ -59,6 +64,10 @@ export class FlashLog {
   private count(operation: FlashOperation): void {
     const isProgram = operation.kind === "program";
     if (isProgram) this.totals.programs++;
+    else if (operation.kind === "option-write") {
+      this.totals.optionWrites++;
+      this.totals.firstOptions ??= this.flash.storedOptions;
+    }
     for (const sector of this.flash.sectors) {
       if (isProgram && contains(sector, operation.address)) this.programs[sector.index]++;
       else if (!isProgram && contains(operation, sector.address)) this.erases[sector.index]++;

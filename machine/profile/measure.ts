@@ -19,6 +19,7 @@ export class Measurement {
     private readonly chip: Chip,
     private readonly symbols: SymbolTable,
     readonly routine: Routine,
+    private readonly switched: (running: boolean) => void,
   ) {
     this.totals = chip.state.fields({ startSeconds: 0, seconds: 0, calls: 0 });
     chip.state.add({ save: () => this.current, restore: (saved) => (this.current = saved) });
@@ -98,11 +99,13 @@ export class Measurement {
     totals.calls++;
     totals.startSeconds = chip.clock.seconds;
     chip.counters.setEnabled(true);
+    this.switched(true);
   }
 
   private leave(): void {
     this.totals.seconds = this.seconds;
     this.current = undefined;
     this.chip.counters.setEnabled(false);
+    this.switched(false);
   }
 }

@@ -1,10 +1,15 @@
-import { COUNTERS_PER_SITE, Counter, type Counters } from "../../base/counters.ts";
+import { COUNTERS_PER_SITE, Counter } from "../../base/counters.ts";
 import { FLASH_BASE } from "../../flash/layout.ts";
 import { LINE_BYTES } from "../../memory/line-cache.ts";
+import type { FirmwareSymbol } from "../../symbols/file-symbols.ts";
 import type { SymbolTable } from "../../symbols/symbol-table.ts";
-import type { Figures, FlashLineFigures, FunctionFigures, Report, SourceLineFigures } from "../results.ts";
+import type { Chip } from "../chip.ts";
+import type { CallNode, Figures, FlashLineFigures, FunctionFigures, Report, SourceLineFigures } from "../results.ts";
+import { CallGraph } from "./call-graph.ts";
+import { CallTree } from "./call-tree.ts";
+import type { Sampled } from "./stack-samples.ts";
 
-export type Profile = Figures & Pick<Report, "functions" | "flashLines" | "sourceLines">;
+export type Profile = Figures & Pick<Report, "functions" | "flashLines" | "sourceLines" | "callTree">;
 
 /** Stands for all code that has no symbol, or no line number, so that the parts still sum to the totals. */
 const UNKNOWN = "(unknown)";
@@ -15,10 +20,14 @@ interface Sum {
   readonly row: number[];
 }
 
-/** Groups the raw counters by function, flash line and source line. */
-export function buildProfile(counters: Counters, symbols: SymbolTable, flashBytes: number): Profile {
+/** Groups the raw counters by function, flash line and source line; and if there are samples, by chain of calls. */
+export function buildProfile(chip: Chip, samples: readonly Sampled[] | undefined): Profile {
+  const { counters } = chip;
+  const { symbols } = chip.stacks;
+  const flashBytes = chip.flash.main.bytes;
+  const graph = new CallGraph(chip);
   const total = emptyRow();
-  const functions = new Map<unknown, Sum>();
+  const functions = new Map<FirmwareSymbol | undefined, Sum>();
   const flashLines = new Map<unknown, Sum>();
   const sourceLines = new Map<unknown, Sum>();
   counters.forEach((counted, row) => {
@@ -27,30 +36,52 @@ export function buildProfile(counters: Counters, symbols: SymbolTable, flashByte
     const address = symbols.functionAt(counted) ? counted : aliased;
     const source = symbols.lineAt(address);
     addRow(total, row);
-    addTo(functions, symbols.functionAt(address), address, row);
+    const owner = symbols.functionAt(address);
+    addTo(functions, owner, address, row);
+    if (owner && row[Counter.Instructions] > 0) graph.add(owner, address, row[Counter.Instructions]);
     addTo(sourceLines, source && `${source.line}:${source.file}`, address, row);
     if (aliased >= FLASH_BASE && aliased < FLASH_BASE + flashBytes) {
       addTo(flashLines, aliased - (aliased % LINE_BYTES), aliased, row);
     }
   });
   if (sourceLines.size === 1) sourceLines.delete(undefined);
+  const ran = [...functions].flatMap(([owner, { row }]) =>
+    owner && row[Counter.Cycles] > 0 ? [[owner, row[Counter.Cycles]] as const] : [],
+  );
+  const tree = new CallTree(new Map(ran), graph, samples ?? []);
+  const totals = tree.totals();
   return {
     ...figuresOf(total),
-    functions: [...functions.values()].map((sum) => functionFigures(sum, symbols)).sort(costliestFirst),
+    functions: [...functions]
+      .map(([owner, sum]) => functionFigures(sum, symbols, owner && totals.get(owner)))
+      .sort(costliestFirst),
     flashLines: [...flashLines.values()]
       .map((sum) => flashLineFigures(sum, symbols))
       .sort((a, b) => a.address - b.address),
     sourceLines: [...sourceLines.values()].map((sum) => sourceLineFigures(sum, symbols)).sort(costliestFirst),
+    ...(samples && { callTree: withUnknown(tree.nodes(), functions.get(undefined)) }),
   };
 }
 
-function functionFigures({ address, row }: Sum, symbols: SymbolTable): FunctionFigures {
+function withUnknown(roots: CallNode[], unknown: Sum | undefined): CallNode[] {
+  const cycles = unknown?.row[Counter.Cycles];
+  if (!cycles) return roots;
+  const all = [...roots, { name: UNKNOWN, address: unknown.address, cycles, totalCycles: cycles, callees: [] }];
+  return all.sort((a, b) => b.totalCycles - a.totalCycles);
+}
+
+function functionFigures(
+  { address, row }: Sum,
+  symbols: SymbolTable,
+  totalCycles: number = row[Counter.Cycles],
+): FunctionFigures {
   const owner = symbols.functionAt(address);
   return {
     name: owner?.name ?? UNKNOWN,
     address: owner?.address ?? address,
     ...(owner && symbols.lineAt(owner.address, true)),
     ...figuresWithStalls(row),
+    totalCycles,
   };
 }
 

@@ -34,9 +34,12 @@ export function takeChip(chip: Chip): void {
   chip.core.held = true;
   putBit(chip, RCC_BASE, RCC_CR_HSION, true);
   store(chip, RCC_CFGR, 0);
-  store(chip, IWDG.KR, IWDG.UNLOCK);
-  store(chip, IWDG.PR, 6);
-  store(chip, IWDG.RLR, 0xfff);
+  // A watchdog that is not running would hold these as pending, and refuse those of the program that Go starts.
+  if (chip.peripherals.iwdg.started) {
+    store(chip, IWDG.KR, IWDG.UNLOCK);
+    store(chip, IWDG.PR, 6);
+    store(chip, IWDG.RLR, 0xfff);
+  }
   for (const slot of [CANS.CAN2, ...Object.values(OTGS)]) resetPeripheral(chip, slot);
 }
 

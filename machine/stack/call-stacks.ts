@@ -1,7 +1,7 @@
 import type { Core } from "../../cpu/core.ts";
 import type { Bus } from "../../memory/bus.ts";
 import { ownFrame } from "../../symbols/own-frame.ts";
-import { briefPlace, type Frame, type Stack } from "../../symbols/place.ts";
+import { briefPlace, type Frame, type Located, type Place, type Stack } from "../../symbols/place.ts";
 import type { SymbolTable } from "../../symbols/symbol-table.ts";
 import { exceptionTitle } from "../exception-title.ts";
 import { keepMoment, type Moment, presentMoment } from "./moment.ts";
@@ -36,6 +36,15 @@ export class CallStacks {
     return this.of(this.moment);
   }
 
+  /** Where the core is, as a stop or a diagnostic gives it. */
+  here(): Located {
+    return this.locate(this.now());
+  }
+
+  locate(stack: Stack): Located {
+    return { ...this.placeOf(stack), stack: [...stack] };
+  }
+
   /** See `Unwinder.unwind`. */
   of(moment: Moment, wild: boolean = false): Stack {
     return this.framesOf(this.unwinder.unwind(moment, wild));
@@ -57,6 +66,14 @@ export class CallStacks {
     const own = ownFrame(stack);
     const here = next?.pc === innermost.pc ? briefPlace(innermost) : this.symbols.describe(innermost.pc);
     return own === innermost ? here : `${briefPlace(own)}, inside ${here}`;
+  }
+
+  /** The innermost frame's line, under the name of the function that it was inlined in. */
+  placeOf(stack: Stack): Place {
+    const [{ pc, file, line }] = stack;
+    const depth = stack.findIndex((frame, index) => frame.pc !== pc || (index > 0 && frame.interruptedBy));
+    const name = stack.at(depth < 0 ? -1 : depth - 1)?.function;
+    return { pc, ...(name !== undefined && { function: name }), ...(file !== undefined && { file, line }) };
   }
 
   /** The user's own line at an earlier moment. */

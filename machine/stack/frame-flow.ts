@@ -1,4 +1,5 @@
 // Frame rules for a function that has no `.debug_frame`, worked out by following its instructions from its entry.
+import type { Size } from "../../base/bytes.ts";
 import { advanceIt, type Instruction, Op, registersIn } from "../../cpu/decode/instruction.ts";
 import { Reg } from "../../cpu/registers.ts";
 import type { FrameRule } from "../../symbols/dwarf/call-frames.ts";
@@ -19,7 +20,7 @@ interface Layout {
 
 export class FrameFlow {
   private readonly layouts = new Map<number, Layout>();
-  /** Where a jump through a table was met. Its targets are not known, but they start with its layout. */
+  /** Where a jump through a table was met. Code that no way is known to has its layout. */
   private readonly switches: number[] = [];
 
   constructor(
@@ -52,11 +53,27 @@ export class FrameFlow {
       if (op === Op.It) waiting.push(...this.pastConditionalJump(instruction, layout));
       if (op === Op.TableBranch || (op === Op.Load && jumpsAnywhere(instruction) && rn !== Reg.SP)) {
         this.switches.push(address);
+        for (const each of this.casesOf(instruction)) waiting.push([each, after]);
       }
       // A call may never return, and then other code follows it. So the ways that branches lead come first.
       if (op === Op.BranchLink) waiting.unshift([address + size, after]);
       else if (op !== Op.Branch && !jumpsAnywhere(instruction)) waiting.push([address + size, after]);
     }
+  }
+
+  /** Compilers put a switch's table behind its jump, and the first case that lies further on ends it. */
+  private casesOf({ op, address, size, width }: Instruction): number[] {
+    const isOffsets = op === Op.TableBranch;
+    const table = isOffsets ? (address >>> 0) + size : (((address >>> 0) + size + 3) & ~3) >>> 0;
+    const cases: number[] = [];
+    for (let at = table, end = this.range.end; at + width <= end; at += width) {
+      const entry = this.code.peek(at, width as Size);
+      const target = isOffsets ? table + 2 * entry : entry - 1;
+      if (!inRanges([this.range], target) || (isOffsets && target <= at)) break;
+      if (target > at) end = Math.min(end, target);
+      cases.push(target);
+    }
+    return cases;
   }
 
   /** An IT block that ends in a jump is an epilogue, which the code after it has passed over. */

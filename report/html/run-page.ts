@@ -1,10 +1,19 @@
 import { count, duration, hex, percent, plural } from "../../base/format.ts";
 import type { Comparison } from "../../harness/baseline.ts";
-import type { Diagnostic, FlashLineFigures, Report, SourceLineFigures } from "../../machine/results.ts";
-import { place, sourceLine } from "../../symbols/place.ts";
+import type {
+  Diagnostic,
+  FlashLineFigures,
+  FunctionFigures,
+  Report,
+  SourceLineFigures,
+} from "../../machine/results.ts";
+import { sourceLine } from "../../symbols/place.ts";
 import { blamed, describeComparison, GROWTH_COLUMNS } from "../baseline.ts";
 import * as figures from "../figures.ts";
+import { ownPlace, stackLines } from "../stacks.ts";
 import type { Column } from "../table.ts";
+import { tableAdvice, tableColumns } from "../tables.ts";
+import { flameGraph } from "./flame-graph.ts";
 import { heatMap } from "./heat-map.ts";
 import { type Content, type Html, html, htmlTable, page, section, tiles, verdict } from "./markup.ts";
 import { ACTIVITY_COLUMNS, timeline } from "./timeline.ts";
@@ -20,10 +29,16 @@ export interface ProfiledRun {
 
 const DIAGNOSTIC_COLUMNS: readonly Column<Diagnostic>[] = [
   { title: "Kind", cell: (row) => `${row.severity}: ${row.code}` },
-  { title: "Where", cell: place },
+  { title: "Where", cell: ownPlace },
   { title: "Times", numeric: true, cell: (row) => count(row.count) },
-  { title: "Cause", cell: (row) => row.message },
+  { title: "Cause", cell: (row) => [row.message, ...stackLines(row.stack)].join("\n") },
 ];
+
+const TOTAL_COLUMN: Column<FunctionFigures> = {
+  title: "With callees",
+  numeric: true,
+  cell: (row) => count(row.totalCycles),
+};
 
 export function runPage(title: string, profile: ProfiledRun, comparison?: Comparison): string {
   const { report } = profile;
@@ -67,21 +82,35 @@ export function headlines(report: Report): Html {
 
 /** Each section is left out when there is nothing to show in it. */
 export function profileSections({ report, output }: ProfiledRun): Content {
-  const { diagnostics, flashLines, sourceLines, flash } = report;
+  const { diagnostics, flashLines, sourceLines, flash, callTree = [], tables = [] } = report;
   const functions = figures.functionsThatRan(report);
   const stalling = flashLines.filter(figures.waitCycles).sort((a, b) => figures.waitCycles(b) - figures.waitCycles(a));
   const advice = figures.sram2Advice(report) ?? "";
+  const stopStack = report.stop.exitCode === 0 ? [] : stackLines(report.stop.stack);
   const warningsFirst = diagnostics.toSorted((a, b) => b.severity.localeCompare(a.severity));
   const unless = (empty: ArrayLike<unknown>, title: string, explanation: string, body: () => Content): Content =>
     empty.length > 0 && section(title, explanation, body());
   return [
     unless(diagnostics, "Diagnostics", "", () => longTable(DIAGNOSTIC_COLUMNS, warningsFirst, diagnostics.length)),
     unless(advice, "SRAM2", advice, () => []),
+    unless(stopStack, "Where it stopped", "", () => html`<pre>${stopStack.join("\n")}</pre>`),
+    unless(
+      callTree,
+      "Calls",
+      "Each box is as wide as its cycles with its callees', which stand below it. Hotter ones spend more themselves.",
+      () => flameGraph(callTree),
+    ),
+    unless(tables, "Tables that stall", tableAdvice(report) ?? "Data stalls, by the constant that was read.", () =>
+      longTable(tableColumns(report), tables),
+    ),
     unless(flashLines, "Stalls over flash", "Cycles lost to wait states, by the address of the code that waited.", () =>
       heatMap(flashLines),
     ),
-    unless(functions, "Costliest functions", "Each function's own figures, without those of its callees.", () =>
-      longTable(figures.functionColumns(report), functions),
+    unless(
+      functions,
+      "Costliest functions",
+      "Each function's own figures, and its cycles with those of its callees.",
+      () => longTable(figures.functionColumns(report).toSpliced(3, 0, TOTAL_COLUMN), functions),
     ),
     unless(sourceLines, "Costliest source lines", "", () => longTable(sourceLineColumns(report), sourceLines)),
     unless(stalling, "Costliest flash lines", "The 16-byte lines that lose most to wait states.", () =>

@@ -43,7 +43,7 @@ th, td { padding: 4px 10px; border-bottom: 1px solid var(--rule); text-align: le
 th { font-weight: 500; white-space: nowrap; }
 tbody tr:last-child td { border-bottom: 0; }
 td { background: linear-gradient(to right, var(--wash) var(--bar, 0%), transparent 0) 0 50% / 100% 70% no-repeat; }
-td.text { min-width: 7em; }
+td.text { min-width: 7em; white-space: pre-line; }
 .number { text-align: right; white-space: nowrap; }
 tr.best { color: var(--good); font-weight: 700; }
 td.best { font-weight: 700; outline: 2px solid var(--good); outline-offset: -2px; }

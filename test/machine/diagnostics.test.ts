@@ -15,7 +15,7 @@ describe("each mistake", () => {
   // The program, its board, how it ends on a chip, and the warning with its function and words.
   it.each([
     ["stores_through_null", {}, PGSERR | PGPERR, "stray-flash-write", "stores_through_null", /null pointer/],
-    ["unlocks_twice", {}, "fault", "bad-key-sequence", "flash_unlock", /already unlocked by flash_unlock/],
+    ["unlocks_twice", {}, "fault", "bad-key-sequence", "flash_unlock", /already unlocked by unlocks_twice/],
     ["programs_a_byte_at_x32", {}, PGPERR, "psize-mismatch", "programs_a_byte_at_x32", /0x0800C000.*x32/],
     ["programs_a_word", { vdd: 2.4 }, 0, "psize-voltage", "flash_program", /2.4 V/],
     ["programs_twice", {}, 0, "program-not-erased", "programs_twice", /0x0800C000/],
@@ -45,7 +45,7 @@ describe("each mistake", () => {
     (program) => {
       const board = boardFor(program);
       expect(board.run({ strict: true })).toMatchObject({ reason: "exit", exitCode: 0 });
-      expect(board.diagnostics).toEqual([]);
+      expect(board.diagnostics.filter(({ code }) => code !== "interrupt-delayed")).toEqual([]);
     },
   );
 
@@ -85,9 +85,9 @@ describe("handover", () => {
   it("names all that the bootloader left behind", () => {
     const board = boardFor("jumps_carelessly", { images: [app] });
     board.run();
-    const [{ code, function: name, message }] = warningsOf(board);
-    expect([code, name]).toEqual(["handover", "Reset_Handler"]);
-    for (const left of ["SysTick", "enabled (IRQ 39)", "pending (IRQ 28)", "PLL", "unlocked", "VTOR"]) {
+    const [{ code, severity, function: name, message }] = board.diagnostics;
+    expect([code, severity, name]).toEqual(["handover", "note", "Reset_Handler"]);
+    for (const left of ["SysTick", "(IRQ 39) is enabled", "pending (IRQ 28)", "PLL", "unlocked", "VTOR"]) {
       expect(message).toContain(left);
     }
   });
@@ -110,13 +110,13 @@ describe("handover", () => {
     const choice = words(0x1fff7800, boardFor("spins").addressOf("jumps_carelessly") | 1);
     const board = new Board({ images: [{ name: "merged.bin", bytes }, choice] });
     board.run();
-    expect(warningsOf(board)[0].message).toMatch(/program at 0x08008000 is entered/);
+    expect(board.diagnostics[0].message).toMatch(/program at 0x08008000 is entered/);
   });
 
   it("finds an application that the firmware installed, and not the copy that it came from", () => {
     const board = boardFor("installs_and_jumps", { images: [binary(0x08010000)] });
     expect(board.run().exitCode).toBe(0);
-    expect(warningsOf(board)).toMatchObject([{ message: expect.stringMatching(/0x08008000 is entered .* unlocked/) }]);
+    expect(board.diagnostics).toMatchObject([{ message: expect.stringMatching(/0x08008000 is entered .* unlocked/) }]);
   });
 });
 

@@ -66,7 +66,7 @@ describe("long lists", () => {
   });
 
   it("a flood of one diagnostic hides no other, and warnings come last", () => {
-    const at = (pc, code, severity) => ({ pc, code, severity, message: "why", count: 1 });
+    const at = (pc, code, severity) => ({ pc, code, severity, message: "why", count: 1, stack: [{ pc }] });
     const flood = Array.from({ length: 500 }, (_, pc) => at(pc, "stale-cache", "warning"));
     const text = diagnosticsText([...flood, at(0, "handover", "warning"), at(0, "unmodelled", "note")]);
     expect(text).toMatch(/^note \[unmodelled\].*497 more places.*warning \[handover\]/s);

@@ -116,7 +116,10 @@ describe("the ROM bootloader", () => {
       [...BLANK, ...DATA],
     ]);
     expect([host.order(READ_UNPROTECT), host.read(SECTOR_1, 4)]).toEqual([NACK, DATA]);
-    expect(host.board.diagnostics).toMatchObject([{ code: "write-protected", severity: "note" }]);
+    expect(host.board.diagnostics).toMatchObject([
+      { code: "options-changed" },
+      { code: "write-protected", severity: "note" },
+    ]);
   });
 
   it("erases the option bytes that a Write leaves out", () => {

@@ -1,0 +1,82 @@
+import { hex } from "../../../base/format.ts";
+import { Exception } from "../../../cpu/system/exception.ts";
+import type { Stack } from "../../../symbols/place.ts";
+import type { Chip } from "../../chip.ts";
+import type { Moment } from "../../stack/moment.ts";
+import { findLeftovers, type Histories, NVIC_ISER, SYST_CSR } from "./leftovers.ts";
+import type { Programs } from "./programs.ts";
+import { RegisterHistory } from "./register-history.ts";
+import { SpecialHistory } from "./special-history.ts";
+
+/** What a program has taken over from the one before it. It expects the chip as a reset leaves it, so the rest is noted. */
+export class Inheritance implements Histories {
+  readonly registers: RegisterHistory;
+  readonly specials: SpecialHistory;
+  /** The exception whose handler made the jump. */
+  private readonly entered: { inHandler: number };
+
+  constructor(
+    readonly chip: Chip,
+    readonly programs: Programs,
+  ) {
+    this.registers = new RegisterHistory(chip);
+    this.specials = new SpecialHistory(chip);
+    this.entered = chip.state.fields({ inHandler: Exception.None as number });
+    chip.diagnostics.recall = (pc) => this.registers.recall(pc);
+    programs.starting.add((handedOver) => {
+      this.entered.inHandler = chip.core.system.exceptionNumber;
+      if (handedOver) this.takeOver();
+    });
+  }
+
+  /** Whether the running program was started by another. */
+  get exists(): boolean {
+    return this.programs.now.previous !== undefined;
+  }
+
+  /** The handler that the jump was made from, while it is still active. */
+  get activeHandler(): number | undefined {
+    const { inHandler } = this.entered;
+    return this.exists && inHandler !== Exception.None && this.chip.core.system.nvic.active.has(inHandler)
+      ? inHandler
+      : undefined;
+  }
+
+  /** Whether any of these bits differ from a reset's, in a register that the running program has never stored to. */
+  has(address: number, bits: number = ~0): boolean {
+    const setting = this.exists ? this.registers.all.get(address) : undefined;
+    return (
+      setting?.isOwn === false && ((this.registers.held(address) ^ setting.initial) & setting.changed & bits) !== 0
+    );
+  }
+
+  /** Whether it is SysTick or an interrupt that an earlier program enabled, and this one has not. */
+  hasInterrupt(number: number): boolean {
+    if (number === Exception.SysTick) return this.has(SYST_CSR, 2);
+    const irq = number - Exception.FirstInterrupt;
+    const setting = this.exists && irq >= 0 ? this.registers.all.get(NVIC_ISER + 4 * (irq >> 5)) : undefined;
+    return setting !== undefined && (setting.changed & ~setting.ownOnes & (1 << (irq & 31))) !== 0;
+  }
+
+  /** A leftover has been seen to do harm. The warning stands at the harm, and names the line that left its cause. */
+  warn(harm: string, left: string, moment: Moment | undefined, advice: string, at?: Stack): void {
+    const { diagnostics, stacks } = this.chip;
+    const culprit = moment ? stacks.blame(moment) : `The program at ${hex(this.programs.now.previous ?? 0)}`;
+    const message = `${harm}. ${culprit} left ${left} before the jump to ${hex(this.programs.now.table)}. ${advice}.`;
+    diagnostics.report("handover", "warning", message, at);
+  }
+
+  private takeOver(): void {
+    const { table } = this.programs.now;
+    const leftovers = findLeftovers(this, table);
+    this.registers.disown();
+    this.specials.disown();
+    if (leftovers.length === 0) return;
+    const advice = "A reset would undo all that. It is harmless if the program sees to it, or has no need to.";
+    this.chip.diagnostics.report(
+      "handover",
+      "note",
+      `The program at ${hex(table)} is entered while ${leftovers.join("; ")}. ${advice}`,
+    );
+  }
+}

@@ -1,0 +1,123 @@
+// How the chip differs from one that has just been reset, and which line made each difference.
+import { hex } from "../../../base/format.ts";
+import { Exception } from "../../../cpu/system/exception.ts";
+import { Sysm } from "../../../cpu/system/special-registers.ts";
+import { CR, Offset, OPTCR, REGISTERS_BASE, SR } from "../../../flash/registers.ts";
+import { CFGR } from "../../../peripherals/rcc/clock-tree.ts";
+import { RCC_CFGR } from "../../../peripherals/wiring/address-map.ts";
+import type { Chip } from "../../chip.ts";
+import { exceptionTitle } from "../../exception-title.ts";
+import type { Moment } from "../../stack/moment.ts";
+import { FLASH_KEYR, FLASH_OPTKEYR, IWDG_KR, type RegisterHistory, VTOR } from "./register-history.ts";
+import type { SpecialHistory } from "./special-history.ts";
+
+export const SYST_CSR = 0xe000e010;
+export const NVIC_ISER = 0xe000e100;
+const SWS_PLL = 2 << 2;
+/** A bootloader may use a little of the new stack before it jumps. */
+const STACK_SLACK_BYTES = 64;
+const LINES_SHOWN = 6;
+const REGISTERS_SHOWN = 8;
+/** What has a clause of its own. */
+const SPELT_OUT = /^(SCB_VTOR|SysTick_CTRL|NVIC_ISER\d|FLASH_(OPT)?KEYR|IWDG_KR)$/;
+
+export interface Histories {
+  readonly chip: Chip;
+  readonly registers: RegisterHistory;
+  readonly specials: SpecialHistory;
+}
+
+type Finding = readonly [holds: unknown, text: string, moment?: Moment | undefined];
+
+/** `, by main (main.c:40)`, or nothing. */
+export function byLine({ stacks }: Chip, moment: Moment | undefined): string {
+  return moment ? `, by ${stacks.blame(moment)}` : "";
+}
+
+export function runsOnPll(chip: Chip): boolean {
+  return ((chip.peekWord(RCC_CFGR) ?? 0) & CFGR.SWS) === SWS_PLL;
+}
+
+/** The store that enabled SysTick or an interrupt. */
+export function enablingOf(registers: RegisterHistory, number: number): Moment | undefined {
+  const irq = number - Exception.FirstInterrupt;
+  return irq < 0 ? registers.momentOf(SYST_CSR, 3) : registers.momentOf(NVIC_ISER + 4 * (irq >> 5), 1 << (irq & 31));
+}
+
+/** One clause for each, for the program whose vector table is at `table`. */
+export function findLeftovers(histories: Histories, table: number): string[] {
+  const { chip } = histories;
+  const findings = [...inCore(histories, table), ...inChip(histories)].filter(([holds]) => holds);
+  const spelt = findings.map(([, text, moment]) => text + byLine(chip, moment));
+  return [...spelt, ...byLines(chip, changedRegisters(histories))];
+}
+
+function inCore({ chip, registers, specials }: Histories, table: number): Finding[] {
+  const { nvic, sysTick, special, vtor, handlerMode, exceptionNumber } = chip.core.system;
+  const { primask, faultmask, basepri, spsel, nPriv } = special.fields;
+  const [msp, wanted] = [special.stackPointer(false), chip.peekWord(table) ?? 0];
+  const pending = nvic.interruptsIn(nvic.pending);
+  const enabled = nvic.interruptsIn(nvic.enabled).map((irq): Finding => {
+    const number = Exception.FirstInterrupt + irq;
+    return [true, `${exceptionTitle(number)} is enabled`, enablingOf(registers, number)];
+  });
+  const ticking = `SysTick is running${sysTick.interrupts ? ", with its interrupt on" : ""}`;
+  return [
+    [spsel, "it is on the process stack (CONTROL.SPSEL)", specials.momentOf(Sysm.CONTROL)],
+    [nPriv, "it is unprivileged (CONTROL.nPRIV)", specials.momentOf(Sysm.CONTROL)],
+    [handlerMode, `the ${exceptionTitle(exceptionNumber)} handler is still active`],
+    [primask, "interrupts are masked (PRIMASK)", specials.momentOf(Sysm.PRIMASK)],
+    [faultmask, "interrupts are masked (FAULTMASK)", specials.momentOf(Sysm.FAULTMASK)],
+    [basepri, `BASEPRI is ${hex(basepri, 2)}`, specials.momentOf(Sysm.BASEPRI)],
+    [chip.bus.resolve(vtor) !== table, `VTOR is ${hex(vtor)}, which is not its vector table`, registers.momentOf(VTOR)],
+    [Math.abs(msp - wanted) > STACK_SLACK_BYTES, `MSP is ${hex(msp)}, and its table asks for ${hex(wanted)}`],
+    [sysTick.running, ticking, enablingOf(registers, Exception.SysTick)],
+    ...enabled,
+    [pending.length > 0, `interrupts are pending (IRQ ${pending.join(", ")})`],
+    [nvic.pending.has(Exception.SysTick), "SysTick is pending"],
+    [nvic.pending.has(Exception.PendSV), "PendSV is pending"],
+  ];
+}
+
+function inChip({ chip, registers }: Histories): Finding[] {
+  const flash = (offset: Offset): number => chip.peekWord(REGISTERS_BASE + offset) ?? 0;
+  const watchdogStart = registers.momentOf(IWDG_KR);
+  return [
+    [runsOnPll(chip), "the PLL is the system clock", registers.momentOf(RCC_CFGR, CFGR.SW)],
+    [!(flash(Offset.CR) & CR.LOCK), "the flash is unlocked", registers.momentOf(FLASH_KEYR)],
+    [!(flash(Offset.OPTCR) & OPTCR.OPTLOCK), "the option bytes are unlocked", registers.momentOf(FLASH_OPTKEYR)],
+    [flash(Offset.SR) & SR.ERRORS, `FLASH_SR has errors (${hex(flash(Offset.SR), 2)})`],
+    [watchdogStart, "the IWDG is running", watchdogStart],
+  ];
+}
+
+interface Changed {
+  readonly name: string;
+  readonly moment: Moment | undefined;
+}
+
+function changedRegisters({ registers }: Histories): Changed[] {
+  return [...registers.all].flatMap(([address, { name, initial, changed }]) => {
+    const bits = SPELT_OUT.test(name) ? 0 : (registers.held(address) ^ initial) & changed;
+    return bits === 0 ? [] : [{ name, moment: registers.momentOf(address, bits) }];
+  });
+}
+
+/** `RCC_CR, RCC_CFGR are changed, by start_clock (main.c:12)` */
+function byLines(chip: Chip, registers: readonly Changed[]): string[] {
+  const groups = new Map<string, string[]>();
+  for (const { name, moment } of registers) {
+    const line = byLine(chip, moment);
+    groups.set(line, [...(groups.get(line) ?? []), name]);
+  }
+  const all = [...groups];
+  const rest = all.slice(LINES_SHOWN).flatMap(([, names]) => names);
+  const clause = (names: readonly string[], line: string): string => {
+    const devices = [...new Set(names.map((name) => name.slice(0, name.lastIndexOf("_"))))];
+    const what =
+      names.length > REGISTERS_SHOWN ? `${names.length} registers of ${devices.join(", ")}` : names.join(", ");
+    return `${what} ${names.length > 1 ? "are" : "is"} changed${line}`;
+  };
+  const shown = all.slice(0, LINES_SHOWN).map(([line, names]) => clause(names, line));
+  return rest.length > 0 ? [...shown, clause(rest, ", by other lines")] : shown;
+}

@@ -1,0 +1,49 @@
+// What is wrong with a place where a program is expected to start.
+import { hex } from "../../../base/format.ts";
+import { contains, SYSTEM_MEMORY, sectorAt } from "../../../flash/geometry.ts";
+import type { Chip } from "../../chip.ts";
+import { isStackTop } from "../vector-tables.ts";
+
+const MCUBOOT_MAGIC = 0x96f3b83d;
+const HEADER = { step: 0x20, maxBytes: 0x1000 };
+
+/** Whether a jump to this value comes to memory that could hold code. */
+export function isCodePointer({ bus, flash }: Chip, value: number): boolean {
+  const address = bus.resolve(value);
+  const isMemory = contains(flash.main, address) || contains(SYSTEM_MEMORY, address) || isStackTop(address);
+  return value % 2 === 1 && isMemory;
+}
+
+/** If the words at `slot` are no vector table, and one follows them. */
+export function describeHeader(chip: Chip, slot: number): string | undefined {
+  const word = (address: number): number => chip.peekWord(address) ?? 0;
+  if (isStackTop(word(slot)) && isCodePointer(chip, word(slot + 4))) return undefined;
+  for (let table = slot + HEADER.step; table <= slot + HEADER.maxBytes; table += HEADER.step) {
+    if (!isStackTop(word(table)) || word(table + 4) < chip.flash.main.address) continue;
+    if (!isCodePointer(chip, word(table + 4))) continue;
+    const header = word(slot) === MCUBOOT_MAGIC ? "An MCUboot header" : "A header";
+    return `${header} is at ${hex(slot)}, and the vector table behind it is at ${hex(table)}.`;
+  }
+  return undefined;
+}
+
+/** Why the program at `slot` cannot be started, if that is certain. */
+export function describeBadSlot(chip: Chip, slot: number): string | undefined {
+  const entry = chip.peekWord(slot + 4) ?? 0;
+  if (chip.isErased(slot + 4)) {
+    return `The vector table at ${hex(slot)} is erased: the slot holds no program. Check its first word before jumping.`;
+  }
+  if (!isCodePointer(chip, entry)) {
+    const header = describeHeader(chip, slot);
+    const words = `${hex(chip.peekWord(slot) ?? 0)} and ${hex(entry)}`;
+    return header ? `${header} Jump through that.` : `No vector table is at ${hex(slot)}, which starts with ${words}.`;
+  }
+  const handler = chip.bus.resolve(entry - 1);
+  const leads = `The reset vector at ${hex(slot + 4)} leads to ${hex(entry - 1)}`;
+  if (chip.isErased(handler)) {
+    return `${leads}, which is erased: the program is incomplete, or was linked for another address than ${hex(slot)}.`;
+  }
+  const [home, own] = [sectorAt(handler), sectorAt(slot)];
+  if (!home || !own || home.index >= own.index) return undefined;
+  return `${leads}, below the slot: the program was linked for another address. Link it at ${hex(slot)}.`;
+}

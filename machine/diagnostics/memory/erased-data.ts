@@ -1,0 +1,78 @@
+import { sizeMask } from "../../../base/bytes.ts";
+import { hex } from "../../../base/format.ts";
+import { contains, sectorAt } from "../../../flash/geometry.ts";
+import type { FlashOperation } from "../../../flash/operations.ts";
+import { RAM_BASE } from "../../../memory/ram.ts";
+import type { FileSymbols } from "../../../symbols/file-symbols.ts";
+import type { ImageSection, Range } from "../../../symbols/types.ts";
+import type { Chip } from "../../chip.ts";
+import { codeOf } from "../../code/flow.ts";
+import { throughAlias } from "../../images.ts";
+import type { Moment } from "../../stack/moment.ts";
+import { CellWatch, WatchBit, without } from "../../watched-cells.ts";
+import type { Programs } from "../handover/programs.ts";
+
+/** Where linkers put what nobody has placed. A section with a name of its own may be there to be erased. */
+const ORDINARY_SECTION = /^(\.(text|rodata|ARM|(pre)?init_array|ctors)|ER_IROM1|ER_RO)/;
+
+interface Lost extends Range {
+  readonly file: FileSymbols;
+  readonly section: ImageSection;
+  readonly erase: Moment;
+}
+
+/** Warns when a program reads constants or initial values of its own that it has erased. */
+export function watchForErasedData(chip: Chip, programs: Programs): void {
+  const watch = new CellWatch<Lost>(chip, WatchBit.ErasedData, (lost, address, size) => {
+    const { file, section, erase } = lost;
+    const running = section.address + address - throughAlias(section.loadAddress as number);
+    if (chip.stacks.unwinder.locate(chip.core.registers.pc).program?.file !== file) return;
+    if (running + size > section.address + section.size) return;
+    const [found, meant] = [chip.bus.peek(address, size), codeOf(file).peek(running, size)];
+    if (meant === sizeMask(size) || (found !== meant && found !== sizeMask(size))) return;
+    // Either it has been put back, or it is told of once.
+    watch.ranges = watch.ranges.filter((other) => other !== lost);
+    if (found === meant) return;
+    const name = file.objectAt(running)?.name ?? `a constant in ${section.name}`;
+    chip.diagnostics.report(
+      "erased-own-data",
+      "warning",
+      `This reads ${running >= RAM_BASE ? "the initial value of " : ""}${name} at ${hex(address)}, and gets ` +
+        `${hex(found, 2 * size)} in place of ${hex(meant, 2 * size)}: ${chip.stacks.blame(erase)} erased sector ` +
+        `${sectorAt(address)?.index}, which holds the program's own data. Keep that sector free in the linker script.`,
+    );
+  });
+
+  const erasing = (operation: FlashOperation): void => {
+    const { file, table } = programs.now;
+    const area = { start: operation.address, end: operation.address + operation.bytes };
+    // A program that erases its own start is replacing itself.
+    const kept = watch.ranges.filter((lost) => !lost.file.source.segments.some(startsIn(operation)));
+    const isOwn = file && chip.power.executing && !contains(operation, table);
+    const lost = isOwn ? ownDataIn(file, area).map((range) => ({ ...range, file, erase: chip.stacks.remember() })) : [];
+    if (lost.length + watch.ranges.length > 0) watch.ranges = [...without(kept, area), ...lost];
+  };
+  chip.flash.listen({ started: (operation) => operation.kind.endsWith("erase") && erasing(operation) });
+  chip.power.onReset((cause) => {
+    if (cause === "power-on" && watch.ranges.length > 0) watch.ranges = [];
+  });
+}
+
+function startsIn(operation: FlashOperation): (segment: { address: number }, index: number) => boolean {
+  return ({ address }, index) => index === 0 && contains(operation, throughAlias(address));
+}
+
+function ownDataIn(file: FileSymbols, area: Range): readonly (Range & { section: ImageSection })[] {
+  const ranges = (file.source.sections ?? []).flatMap((section) => {
+    const { name, address, loadAddress, size } = section;
+    const isInitialValues = address >= RAM_BASE && loadAddress !== address;
+    if (loadAddress === undefined || !(isInitialValues || ORDINARY_SECTION.test(name))) return [];
+    const start = throughAlias(loadAddress);
+    return [{ section, start: Math.max(start, area.start), end: Math.min(start + size, area.end) }];
+  });
+  const own = ranges.filter(({ start, end }) => start < end);
+  // An array that has been aligned to a sector is there to be erased.
+  const store = own.length > 0 ? file.objectAt(area.start) : undefined;
+  const isStore = store && sectorAt(store.address)?.address === store.address;
+  return isStore ? without(own, { start: store.address, end: store.address + store.size }) : own;
+}

@@ -1,0 +1,156 @@
+import { byteSize, hex } from "../../../base/format.ts";
+import { lastAtOrBelow } from "../../../base/search.ts";
+import { Op } from "../../../cpu/decode/instruction.ts";
+import { Reg } from "../../../cpu/registers.ts";
+import { Bound, OPEN_WINDOW, StackMove } from "../../../cpu/stack-window.ts";
+import { RAM_BASE } from "../../../memory/ram.ts";
+import type { FileSymbols, FirmwareSymbol } from "../../../symbols/file-symbols.ts";
+import type { Chip } from "../../chip.ts";
+import { instructionsIn } from "../../code/flow.ts";
+import type { StackFigures } from "../../results.ts";
+import type { Programs } from "../handover/programs.ts";
+import type { SpecialHistory } from "../handover/special-history.ts";
+
+/** Nobody keeps a stack in a smaller object. SP lands in one when a bootloader takes up its application's stack. */
+const MIN_STACK_BYTES = 128;
+/** How far before `mov sp` a compiler works out the room for a variable-length array. */
+const ALLOCATION_INSTRUCTIONS = 6;
+
+/** A program's variables and code in SRAM, in ascending order. Those that overlap count as one. */
+interface Objects {
+  readonly starts: number[];
+  readonly ends: number[];
+  readonly symbols: FirmwareSymbol[];
+}
+
+/**
+ * Keeps each stack within its room: the object that it starts in, as a task's does, or else the gap above the nearest
+ * one. It also measures the main stack.
+ */
+export class StackUse {
+  /** The deepest of the main stacks that are no longer in use. */
+  private readonly past: { deepest: StackFigures | undefined };
+  private readonly objectsByFile = new Map<FileSymbols | undefined, Objects>();
+  private readonly ramEnd: number;
+
+  constructor(
+    private readonly chip: Chip,
+    private readonly programs: Programs,
+    specials: SpecialHistory,
+  ) {
+    const { special, stack } = chip.core.system;
+    this.ramEnd = RAM_BASE + chip.bus.ram.bytes.length;
+    this.past = chip.state.values<StackUse["past"]>({ deepest: undefined });
+    programs.starting.add(() => {
+      for (const process of [false, true]) this.begin(process, special.stackPointer(process));
+    });
+    specials.stackReplaced.add((process, value) => this.begin(process, (value & ~3) >>> 0));
+    stack.onLeft = (from, to, move) => this.left(from >>> 0, to >>> 0, move);
+  }
+
+  get deepest(): StackFigures | undefined {
+    const [lowest, floor, top] = this.windowOf(false);
+    const { deepest } = this.past;
+    if (top > this.ramEnd || top <= RAM_BASE || top - lowest <= (deepest?.bytes ?? -1)) return deepest;
+    return { bytes: top - lowest, lowest, spare: Math.max(lowest - floor, 0) };
+  }
+
+  private windowOf(process: boolean): Int32Array {
+    const { special, stack } = this.chip.core.system;
+    return process === special.fields.spsel ? stack.active : stack.banked;
+  }
+
+  private get objects(): Objects {
+    const { file } = this.programs.now;
+    const objects = this.objectsByFile.get(file) ?? objectsOf(file, this.ramEnd);
+    this.objectsByFile.set(file, objects);
+    return objects;
+  }
+
+  private begin(process: boolean, sp: number): void {
+    const window = this.windowOf(process);
+    if (!process) this.past.deepest = this.deepest;
+    if (sp <= RAM_BASE || sp > this.ramEnd) {
+      // Only coming back into SRAM leaves this window.
+      window.set(OPEN_WINDOW);
+      if ((sp | 0) > this.ramEnd) window.fill(this.ramEnd + 1, Bound.Low, Bound.Top);
+      else window[Bound.Top] = RAM_BASE;
+      return;
+    }
+    const { starts, ends } = this.objects;
+    const nearest = lastAtOrBelow(starts, sp - 1);
+    const isInside = nearest >= 0 && sp <= ends[nearest];
+    const isCramped = isInside && ends[nearest] - (ends[nearest - 1] ?? RAM_BASE) < MIN_STACK_BYTES;
+    const floor = nearest < 0 || isCramped ? RAM_BASE : isInside ? starts[nearest] : ends[nearest];
+    window[Bound.Floor] = floor;
+    window[Bound.Low] = process ? floor : sp;
+    window[Bound.Top] = !process ? sp : isInside ? ends[nearest] : (starts[nearest + 1] ?? this.ramEnd);
+  }
+
+  private left(from: number, to: number, move: StackMove): void {
+    const process = this.chip.core.system.special.fields.spsel;
+    const window = this.windowOf(process);
+    const floor = window[Bound.Floor];
+    const isOverflow = from >= floor && from <= this.ramEnd && to < floor && floor >= RAM_BASE;
+    if (!isOverflow || (move === StackMove.Sets && !this.allocates())) {
+      this.begin(process, to);
+      return;
+    }
+    const { starts, ends, symbols } = this.objects;
+    const below = lastAtOrBelow(starts, floor - 1);
+    const limit = ends[below] ?? RAM_BASE;
+    // One report is enough for each stack.
+    window[Bound.Floor] = to < limit ? Math.min(RAM_BASE, to) : limit;
+    window[Bound.Low] = process ? window[Bound.Floor] : to;
+    if (to >= limit) return;
+    if (!process) this.past.deepest = { bytes: window[Bound.Top] - to, lowest: to, spare: 0 };
+    const home = starts[below + 1] === floor ? ` in ${symbols[below + 1].name}` : "";
+    const victim = below < 0 ? "off the bottom of SRAM" : `into ${symbols[below].name}`;
+    this.report(from, `The ${process ? "process" : "main"} stack${home} has run ${byteSize(limit - to)} ${victim}`, to);
+  }
+
+  private report(from: number, what: string, to: number): void {
+    const { stacks, diagnostics, core } = this.chip;
+    // Code from another file may have been started in a way that was not seen, and then these objects are gone.
+    const running = stacks.unwinder.locate(core.registers.pc).program?.file;
+    if (to >= RAM_BASE && running !== this.programs.now.file) return;
+    const { moment } = stacks;
+    const stack = stacks.of({ ...moment, r: core.registers.r.with(Reg.SP, from), suspended: false });
+    const advice = "Give the stack more room, or keep large buffers off it.";
+    diagnostics.report("stack-overflow", "warning", `${what}: SP goes down to ${hex(to)}. ${advice}`, stack);
+  }
+
+  /** Whether the value that is being put in SP was worked out from SP, and so is no change to another stack. */
+  private allocates(): boolean {
+    const { program, at } = this.chip.stacks.unwinder.locate(this.chip.core.registers.pc);
+    const start = program?.file.functionAt(at)?.address;
+    if (!program || start === undefined) return false;
+    const derived = new Set<number>([Reg.SP]);
+    const last = [...instructionsIn(program.code, [{ start, end: at + 1 }])].slice(-ALLOCATION_INSTRUCTIONS);
+    for (const { op, rd, rn, rm, address } of last) {
+      const isDerived = op <= Op.Mvn && (derived.has(rn) || (op === Op.Mov && derived.has(rm)));
+      if (address >>> 0 === at) return isDerived;
+      if (isDerived) derived.add(rd);
+      else if (rd !== Reg.SP && op !== Op.Store && op !== Op.Insert) derived.delete(rd);
+    }
+    return false;
+  }
+}
+
+function objectsOf(file: FileSymbols | undefined, ramEnd: number): Objects {
+  const objects: Objects = { starts: [], ends: [], symbols: [] };
+  const inSram = (file?.symbols ?? []).filter(
+    ({ address, size }) => size > 0 && address >= RAM_BASE && address < ramEnd,
+  );
+  for (const symbol of inSram.sort((a, b) => a.address - b.address || b.size - a.size)) {
+    const last = objects.ends.length - 1;
+    const end = symbol.address + symbol.size;
+    if (last >= 0 && symbol.address < objects.ends[last]) objects.ends[last] = Math.max(objects.ends[last], end);
+    else {
+      objects.starts.push(symbol.address);
+      objects.ends.push(end);
+      objects.symbols.push(symbol);
+    }
+  }
+  return objects;
+}

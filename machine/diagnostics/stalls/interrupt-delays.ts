@@ -1,0 +1,82 @@
+import { duration, hex, plural } from "../../../base/format.ts";
+import { Exception } from "../../../cpu/system/exception.ts";
+import type { FlashOperation } from "../../../flash/operations.ts";
+import type { Stack } from "../../../symbols/place.ts";
+import type { Chip } from "../../chip.ts";
+import { exceptionTitle } from "../../exception-title.ts";
+import type { FlashWaits } from "./flash-waits.ts";
+
+/** What busy flash has cost one interrupt. */
+interface Delays {
+  readonly longest: number;
+  readonly during: FlashOperation;
+  readonly stack: Stack;
+  readonly ticksLost: number;
+}
+
+interface Seen {
+  delays: Readonly<Record<number, Delays>>;
+  /** The handler that the present stall has caught, and when its request came. */
+  caught: number;
+  caughtSince: number;
+}
+
+/** Notes each interrupt's longest wait for busy flash, and the ticks that SysTick lost meanwhile. */
+export class InterruptDelays {
+  private readonly seen: Seen;
+
+  constructor(
+    private readonly chip: Chip,
+    private readonly waits: FlashWaits,
+  ) {
+    const { system } = chip.core;
+    const seen = chip.state.values<Seen>({ delays: {}, caught: Exception.None, caughtSince: 0 });
+    this.seen = seen;
+    chip.diagnostics.cleared.add(() => (seen.delays = {}));
+    waits.stalling.add(() => {
+      seen.caughtSince = system.nvic.pendedAt[system.exceptionNumber];
+      seen.caught = seen.caughtSince > waits.now.startedAt ? system.exceptionNumber : Exception.None;
+    });
+    chip.flash.listen({
+      ended: (operation, outcome) => {
+        const isWaiting = seen.caught !== Exception.None || system.nvic.highestPending !== Exception.None;
+        if (isWaiting && waits.now.stalled && outcome === "done") this.judge(operation);
+      },
+    });
+  }
+
+  private judge(operation: FlashOperation): void {
+    const { nvic, special } = this.chip.core.system;
+    const { caught, caughtSince } = this.seen;
+    const masked = special.fields.primask ? 0 : special.maskPriority;
+    for (let number = Exception.PendSV; number < nvic.count; number++) {
+      const waits = nvic.pending.has(number) && nvic.enabled.has(number) && nvic.groupPriority(number) < masked;
+      if (number === caught) this.note(number, operation, caughtSince, 1);
+      else if (waits) this.note(number, operation, Math.max(nvic.pendedAt[number], this.waits.now.startedAt), 0);
+    }
+  }
+
+  /** One request can wait, besides any that was `taken` and is stalled in its handler. */
+  private note(number: number, operation: FlashOperation, since: number, taken: number): void {
+    const { clock, core, diagnostics } = this.chip;
+    const cycles = clock.cycles - since;
+    const earlier: Delays | undefined = this.seen.delays[number];
+    const lost =
+      number === Exception.SysTick ? Math.max(Math.floor(cycles / core.system.sysTick.period) - taken, 0) : 0;
+    const seconds = cycles / clock.hz;
+    const worst =
+      earlier && earlier.longest >= seconds
+        ? earlier
+        : { longest: seconds, during: operation, stack: this.waits.stackOf(operation.pc) };
+    const delays = { ...worst, ticksLost: (earlier?.ticksLost ?? 0) + lost };
+    this.seen.delays = { ...this.seen.delays, [number]: delays };
+    diagnostics.report("interrupt-delayed", "note", () => describe(number, delays), delays.stack, String(number));
+  }
+}
+
+function describe(number: number, { longest, during, ticksLost }: Delays): string {
+  const held = `Busy flash held ${exceptionTitle(number)} off for up to ${duration(longest)}`;
+  const lost =
+    ticksLost === 0 ? "" : ` In all it lost ${plural(ticksLost, "tick")}, so time that is counted in ticks runs slow.`;
+  return `${held}, during this ${during.kind} at ${hex(during.address)}.${lost}`;
+}

@@ -1,0 +1,151 @@
+import type { FirmwareSymbol } from "../../symbols/file-symbols.ts";
+import type { CallNode } from "../results.ts";
+import type { CallGraph } from "./call-graph.ts";
+import type { Sampled } from "./stack-samples.ts";
+
+/** With fewer, the counts of calls are the better guide to who a function's cycles belong to. */
+const MIN_SAMPLES = 24;
+/** The ways to one function that are told apart by counts. */
+const MAX_WAYS = 24;
+const MAX_DEPTH = 64;
+
+/** A function under one chain of callers. */
+class Node {
+  cycles: number = 0;
+  readonly children = new Map<FirmwareSymbol, Node>();
+
+  constructor(
+    readonly owner?: FirmwareSymbol,
+    readonly parent?: Node,
+  ) {}
+
+  child(owner: FirmwareSymbol): Node {
+    const child = this.children.get(owner) ?? new Node(owner, this);
+    this.children.set(owner, child);
+    return child;
+  }
+
+  /** Itself and its callers, innermost first. */
+  get chain(): Node[] {
+    return this.parent ? [this, ...this.parent.chain] : [this];
+  }
+}
+
+/** Nodes of one function with their weights, heaviest first. */
+type Ways = readonly (readonly [Node, number])[];
+
+/**
+ * Each function's own cycles are exact. Where it has several chains of callers, they are shared out among those: by the
+ * samples if there are enough, and else by the counts of calls.
+ */
+export class CallTree {
+  private readonly root: Node = new Node();
+  private readonly byCounts = new Map<FirmwareSymbol, Ways>();
+  private readonly sampled = new Map<FirmwareSymbol, Sampled[]>();
+
+  constructor(
+    ownCycles: ReadonlyMap<FirmwareSymbol, number>,
+    private readonly graph: CallGraph,
+    samples: readonly Sampled[],
+  ) {
+    for (const sample of samples) {
+      // The callers of a measured function were not counted.
+      const path = sample.path.slice(sample.path.findLastIndex((owner) => !ownCycles.has(owner)) + 1);
+      const owner = path.at(-1);
+      if (owner) this.sampled.set(owner, [...(this.sampled.get(owner) ?? []), { ...sample, path }]);
+    }
+    for (const [owner, cycles] of ownCycles) shareOut(cycles, this.waysTo(owner));
+  }
+
+  /** With its callees. A function that calls itself counts once. */
+  totals(): Map<FirmwareSymbol, number> {
+    const totals = new Map<FirmwareSymbol, number>();
+    const open = new Set<FirmwareSymbol | undefined>();
+    const visit = ({ owner, cycles, children }: Node): number => {
+      const isOutermost = !open.has(owner);
+      open.add(owner);
+      let total = cycles;
+      for (const child of children.values()) total += visit(child);
+      if (isOutermost) open.delete(owner);
+      if (isOutermost && owner) totals.set(owner, (totals.get(owner) ?? 0) + total);
+      return total;
+    };
+    visit(this.root);
+    return totals;
+  }
+
+  /** Costliest first, at each level. */
+  nodes({ children }: Node = this.root): CallNode[] {
+    const nodes = [...children].map(([{ name, address }, node]) => {
+      const callees = this.nodes(node);
+      const totalCycles = callees.reduce((sum, callee) => sum + callee.totalCycles, node.cycles);
+      return { name, address, cycles: node.cycles, totalCycles, callees };
+    });
+    return nodes.filter(({ totalCycles }) => totalCycles > 0).sort((a, b) => b.totalCycles - a.totalCycles);
+  }
+
+  private waysTo(owner: FirmwareSymbol): Ways {
+    const sampled = this.sampled.get(owner) ?? [];
+    const samples = sampled.reduce((sum, sample) => sum + sample.samples, 0);
+    const isCalled = this.graph.callersOf(owner).size > 0;
+    if (samples < (isCalled ? MIN_SAMPLES : 1)) return this.waysByCounts(owner);
+    const weights = new Map<Node, number>();
+    for (const { path, cycles } of sampled) {
+      const node = path.slice(1).reduce((parent, callee) => parent.child(callee), this.startOf(path[0]));
+      weights.set(node, (weights.get(node) ?? 0) + cycles);
+    }
+    return heaviestFirst(weights);
+  }
+
+  /** A stack ends early at a handler's tail call, and where it cannot be unwound. */
+  private startOf(outermost: FirmwareSymbol): Node {
+    return this.graph.callersOf(outermost).size > 0 ? this.waysByCounts(outermost)[0][0] : this.root.child(outermost);
+  }
+
+  private waysByCounts(owner: FirmwareSymbol, depth: number = 0): Ways {
+    const known = this.byCounts.get(owner);
+    if (known) return known;
+    // A call that leads back here finds no way, and so adds none.
+    this.byCounts.set(owner, []);
+    const waysOf = (caller: FirmwareSymbol): Ways => (depth < MAX_DEPTH ? this.waysByCounts(caller, depth + 1) : []);
+    const callers = this.graph.callersOf(owner);
+    const weights = new Map<Node, number>();
+    for (const [caller, calls] of callers) {
+      const ways = waysOf(caller);
+      const whole = ways.reduce((sum, [, weight]) => sum + weight, 0);
+      for (const [node, weight] of ways) weights.set(node.child(owner), (calls * weight) / whole);
+    }
+    if (weights.size === 0) weights.set(this.uncalled(owner, waysOf), 1);
+    const ways = heaviestFirst(weights).slice(0, MAX_WAYS);
+    this.byCounts.set(owner, ways);
+    return ways;
+  }
+
+  /** Where a sample saw it; or else under what all that may have called it have in common. */
+  private uncalled(owner: FirmwareSymbol, waysOf: (caller: FirmwareSymbol) => Ways): Node {
+    const seen = this.sampled.get(owner)?.reduce((best, sample) => (sample.cycles > best.cycles ? sample : best));
+    if (seen) {
+      const [first, ...rest] = seen.path;
+      const start = first !== owner && this.graph.callersOf(first).size > 0 ? waysOf(first)[0]?.[0] : undefined;
+      return rest.reduce((parent, callee) => parent.child(callee), start ?? this.root.child(first));
+    }
+    const chains = this.graph.possibleCallersOf(owner).flatMap((caller) => waysOf(caller).map(([node]) => node.chain));
+    return (chains[0]?.find((node) => chains.every((chain) => chain.includes(node))) ?? this.root).child(owner);
+  }
+}
+
+function heaviestFirst(weights: ReadonlyMap<Node, number>): Ways {
+  return [...weights].sort((a, b) => b[1] - a[1]);
+}
+
+/** In whole cycles that add up. */
+function shareOut(cycles: number, ways: Ways): void {
+  const whole = ways.reduce((sum, [, weight]) => sum + weight, 0);
+  let [given, weighed] = [0, 0];
+  for (const [node, weight] of ways) {
+    weighed += weight;
+    const due = Math.round((cycles * weighed) / whole);
+    node.cycles += due - given;
+    given = due;
+  }
+}

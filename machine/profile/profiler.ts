@@ -1,0 +1,32 @@
+import type { Chip } from "../chip.ts";
+import type { Routine } from "../code/routine.ts";
+import type { Report } from "../results.ts";
+import { Measurement } from "./measure.ts";
+import { buildProfile, type Profile } from "./profile.ts";
+import { StackSamples } from "./stack-samples.ts";
+import { TableStalls } from "./table-stalls.ts";
+
+/** Where the cycles went: in the whole run or in one function, and with `inDetail` by chain of calls and by table too. */
+export class Profiler {
+  readonly measurement: Measurement | undefined;
+  private readonly samples: StackSamples | undefined;
+  private readonly tables: TableStalls | undefined;
+
+  constructor(
+    private readonly chip: Chip,
+    measured: Routine | undefined,
+    inDetail: boolean,
+  ) {
+    this.samples = inDetail ? new StackSamples(chip) : undefined;
+    this.tables = inDetail ? new TableStalls(chip) : undefined;
+    const switched = (running: boolean): void => {
+      if (this.samples) this.samples.running = running;
+    };
+    this.measurement = measured && new Measurement(chip, chip.stacks.symbols, measured, switched);
+    switched(!measured);
+  }
+
+  get figures(): Profile & Pick<Report, "tables"> {
+    return { ...buildProfile(this.chip, this.samples?.all), ...(this.tables && { tables: this.tables.figures }) };
+  }
+}

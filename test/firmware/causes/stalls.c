@@ -1,0 +1,60 @@
+/* What a busy flash does to the rest of a program, and what the option bytes are put through. */
+#include "scene.h"
+
+static volatile uint32_t ticks;
+static const uint8_t pattern[256] = {1, 2, 3};
+static __attribute__((aligned(512))) void (*table[16])(void);
+
+RAMFUNC void SysTick_Handler(void) { ticks++; }
+
+APART static void count_in_flash(void) { ticks++; }
+
+/* It feeds the watchdog all the while, and may read a constant. */
+RAMFUNC static void erase_from_sram(int sector, const volatile uint8_t *constant) {
+  FLASH_CR = FLASH_CR_PSIZE_X32 | FLASH_CR_SER | FLASH_CR_SNB(sector);
+  FLASH_CR |= FLASH_CR_STRT;
+  while (FLASH_SR & FLASH_SR_BSY) {
+    IWDG(0) = 0xAAAA;
+    if (constant) (void)*constant; /* @constant */
+  }
+}
+
+static void move_table(void (*handler)(void)) {
+  table[15] = handler;
+  SCB_VTOR = (uint32_t)table;
+}
+
+static void write_options(uint32_t clear, uint32_t set) {
+  FLASH_OPTKEYR = 0x08192A3B;
+  FLASH_OPTKEYR = 0x4C5D6E7F;
+  FLASH_OPTCR = (FLASH_OPTCR & ~clear) | set | 2;
+  flash_wait();
+}
+
+int main(void) {
+  if (RCC_CSR >> 29 & 1) return 29;
+  flash_unlock();
+  switch (SCENE(0)) {
+    case 1:
+    case 2:
+      start_receiver();
+      while (!(USART_SR(USART3) & USART_SR_RXNE)) {
+      }
+      (void)USART_DR(USART3);
+      if (SCENE(0) == 1) flash_erase(2); /* @deaf */
+      for (volatile int left = 50000; left > 0; left--) {
+      }
+      break;
+    case 3:
+      start_systick(16000);
+      flash_erase(2); /* @late */
+      return ticks;
+    case 4: IWDG(0) = 0xCCCC; start_systick(16000); erase_from_sram(5, 0); break;
+    case 5: move_table(SysTick_Handler); start_systick(16000); erase_from_sram(2, 0); return ticks;
+    case 6: move_table(count_in_flash); start_systick(16000); erase_from_sram(2, 0); break;
+    case 7: erase_from_sram(2, &pattern[200]); break;
+    case 8: write_options(0xFF00 | 1 << 19, 0x5500); break; /* @options */
+    case 9: write_options(0, 0); break;
+  }
+  return 0;
+}

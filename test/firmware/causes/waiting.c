@@ -1,0 +1,68 @@
+/* Ways of waiting for what never comes. */
+#include "scene.h"
+
+static volatile uint32_t ticks, received;
+
+void SysTick_Handler(void) { ticks++; }
+
+APART static int is_high(char port, int pin) { return GPIO_IDR(port) >> pin & 1; }
+
+APART static void wait_for_tick(void) {
+  for (uint32_t start = ticks; ticks == start;) {
+  }
+}
+
+void EXTI0_IRQHandler(void) { wait_for_tick(); }
+
+int main(void) {
+  switch (SCENE(0)) {
+    case 1:
+      start_systick(1000);
+      INSTRUCTION("cpsid i"); /* @masks */
+    /* fall through */
+    case 2: wait_for_tick(); break;
+    case 3:
+      start_systick(1000);
+      enable_interrupt(EXTI0_IRQn);
+      NVIC_ISPR(EXTI0_IRQn) = 1 << EXTI0_IRQn;
+      barrier();
+      break;
+    case 4:
+      start_receiver();
+      USART_CR1(USART3) |= USART_SR_RXNE;
+      while (!received) {
+      }
+      break;
+    case 5: RCC_AHB1ENR |= 4;
+    /* fall through */
+    case 6:
+      while (!is_high('C', 13)) { /* @button */
+      }
+      break;
+    case 7:
+      RCC_AHB1ENR |= 4;
+      if (is_high('C', 2)) print("high"); /* @strap */
+      break;
+    case 8:
+      RCC_AHB1ENR |= 4;
+      GPIO_REGISTER('C', 0x0C) = 2 << 4;
+      return is_high('C', 2);
+    case 9:
+      start_receiver();
+      while (!(USART_SR(USART3) & USART_SR_RXNE)) {
+      }
+      break;
+    case 10:
+      REG32(0x40013C00) = REG32(0x40013C08) = 1 << 3;
+      enable_interrupt(EXTI3_IRQn);
+      INSTRUCTION("wfi");
+      break;
+    case 11:
+      while (!(RCC_CR >> 25 & 1)) {
+      }
+      break;
+    case 12:
+      for (;;) ticks++;
+  }
+  return 0;
+}
