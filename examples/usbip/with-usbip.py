@@ -29,7 +29,8 @@ CAPABILITIES = 0x05
 
 
 class Device:
-    """The imported device. `finished` maps the number of each answered request to its status, length and data."""
+    """The imported device. By their numbers, `reads` says of each open request whether its answer has data, and
+    `finished` has each answer's status, length and data."""
 
     def __init__(self, port):
         self.socket = socket.create_connection(("127.0.0.1", port))
@@ -38,7 +39,7 @@ class Device:
         if self.read(8)[4:] != bytes(4):
             sys.exit("with-usbip: the server has no device to give")
         self.read(312)
-        self.sequence, self.reads, self.finished = 0, {}, {}
+        self.sequence, self.reads, self.finished, self.gone = 0, {}, {}, False
 
     def read(self, count):
         data = self.socket.recv(count, socket.MSG_WAITALL) if count else b""
@@ -47,18 +48,25 @@ class Device:
         return data
 
     def send(self, command, direction, endpoint, rest):
+        if self.gone:
+            raise ConnectionError("the device has gone")
         self.sequence += 1
         self.socket.sendall(struct.pack(">5I", command, self.sequence, 0x10002, direction, endpoint) + rest)
+        self.reads[self.sequence] = direction
         return self.sequence
 
     def submit(self, endpoint, length, data=b"", setup=bytes(8), flags=0):
-        number = self.send(1, endpoint >> 7, endpoint & 15, struct.pack(">5I", flags, length, 0, 0, 0) + setup + data)
-        self.reads[number] = endpoint >> 7
-        return number
+        return self.send(1, endpoint >> 7, endpoint & 15, struct.pack(">5I", flags, length, 0, 0, 0) + setup + data)
 
     def take_answer(self):
-        _, number, status, length = struct.unpack(">II12xiI20x", self.read(48))
-        self.finished[number] = (status, length, self.read(length if self.reads.pop(number, 0) else 0))
+        try:
+            _, number, status, length = struct.unpack(">II12xiI20x", self.read(48))
+            self.finished[number] = (status, length, self.read(length if self.reads[number] else 0))
+            del self.reads[number]
+        except ConnectionError:
+            # As the kernel does at an unplugging. libusb would wait for ever for a transfer that has no time-out.
+            self.finished.update((number, (-errno.ESHUTDOWN, 0, b"")) for number in self.reads)
+            self.reads, self.gone = {}, True
 
     def wait(self, number):
         while number not in self.finished:
@@ -122,9 +130,12 @@ class Usbfs:
 
     def discard(self, address):
         number = next((number for number, (urb, _, _) in self.urbs.items() if urb.client_addr == address), None)
-        if number is None or not self.device.wait(self.device.send(2, 0, 0, struct.pack(">I24x", number)))[0]:
+        device = self.device
+        if number in device.reads:
+            device.wait(device.send(2, 0, 0, struct.pack(">I24x", number)))
+        if device.reads.pop(number, None) is None:
             raise OSError(errno.EINVAL, "it has finished")
-        self.device.finished[number] = (-errno.ENOENT, 0, b"")
+        device.finished[number] = (-errno.ENOENT, 0, b"")
 
     def reap(self, argument):
         device = self.device
@@ -159,4 +170,7 @@ def main(port, *command):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]) if len(sys.argv) > 2 else __doc__)
+    try:
+        sys.exit(main(*sys.argv[1:]) if len(sys.argv) > 2 else __doc__)
+    except (OSError, ValueError) as error:
+        sys.exit(f"with-usbip: {error}")

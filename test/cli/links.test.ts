@@ -127,6 +127,15 @@ describeWith(["dfu-util", "umockdev-wrapper", "gir1.2-umockdev-1.0"], "dfu-util"
     chip.child.kill("SIGTERM");
   });
 
+  it.concurrent("has a helper with which a transfer times out, and ends when the device goes", async () => {
+    const chip = await serve(ECHO, "--usb", "tcp:0");
+    const command = [PYTHON, "test/firmware/links/bulk-reader.py"];
+    const reader = startProgram("umockdev-wrapper", [PYTHON, "examples/usbip/with-usbip.py", chip.port, ...command]);
+    await reader.waitFor(/waiting/);
+    chip.child.kill("SIGTERM");
+    expect((await reader.done).stdout).toBe("TIMEOUT\nSUCCESS\nSUCCESS\nhello\nNO_DEVICE\n");
+  });
+
   it.concurrent("updates the example's own USB bootloader", async () => {
     const images = [example("bootloader-usb.elf"), example("version-1.elf")];
     const chip = await serve(
