@@ -2,6 +2,7 @@ import { type Size, sizeMask } from "../base/bytes.ts";
 import { InputError } from "../base/input-error.ts";
 import { parseWord } from "../base/quantity.ts";
 import type { Machine } from "../machine/machine.ts";
+import { pinName } from "../peripherals/gpio/pin.ts";
 import { isPlainName } from "../symbols/symbol-table.ts";
 import { StreamMatcher } from "./links/stream-matcher.ts";
 import { parsePinLevel } from "./wiring.ts";
@@ -19,6 +20,8 @@ export interface Condition {
   watch(met: () => void, stale?: boolean): (() => void)[];
   /** Why what the user meant may have happened though `met` was never called. */
   doubt?(): string | undefined;
+  /** Why it may not have happened though `met` was just called. */
+  caveat?(): string | undefined;
 }
 
 type Watcher = Omit<Condition, "text">;
@@ -82,12 +85,19 @@ function lowerCase(byte: number): number {
 
 function watchPin({ pins }: Machine, text: string): Watcher {
   const { pin, level } = parsePinLevel(text);
-  return {
-    watch: (met) => {
-      if (pins.read(pin) === level) met();
-      return [pins.onChange((changed, now) => changed === pin && now === level && met())];
-    },
+  let onlyPulled = false;
+  const watch: Watcher["watch"] = (met) => {
+    const found = (): void => {
+      onlyPulled = pins.isOnlyPulledUp(pin);
+      met();
+    };
+    if (pins.read(pin) === level) found();
+    return [pins.onChange((changed, now) => changed === pin && now === level && found())];
   };
+  // ST's board packages give each LED a pull-up before they make it an output.
+  const name = pinName(pin);
+  const advice = `${name} was not an output: only its pull-up raised it. To wait until it is driven, load it with --pin ${name}=0.`;
+  return { watch, caveat: () => (onlyPulled ? advice : undefined) };
 }
 
 function watchWord(machine: Machine, text: string): Watcher {

@@ -67,6 +67,7 @@ function judge(machine: Machine, ending: Ending, rule: Rule): Verdict {
       const others = rule.until.filter((condition) => condition !== ending.condition).map(({ text }) => text);
       const sentences = [
         `Reached ${ending.condition.text}, at ${situation.here()}.`,
+        ending.condition.caveat?.(),
         situation.hasNotRun && "That held before the first instruction, so nothing was checked.",
         others.length > 0 && `Any one ends the run, so it did not wait for ${others.join(" or ")}.`,
       ];
@@ -76,7 +77,7 @@ function judge(machine: Machine, ending: Ending, rule: Rule): Verdict {
       return {
         reason,
         exitCode: FAILED,
-        sentences: [`Failed on ${ending.condition.text}, at ${situation.here()}.`, why],
+        sentences: [`Failed on ${ending.condition.text}, at ${situation.here()}.`, ending.condition.caveat?.(), why],
       };
     case "interrupted":
       return { reason, exitCode: ending.code, sentences: [`Interrupted ${situation.activity()}.`, why] };

@@ -30,6 +30,10 @@ export class Gpio {
     return (this.ports[portOf(pin)].levels & (1 << (pin % PINS_PER_PORT))) !== 0;
   }
 
+  isOnlyPulledUp(pin: Pin): boolean {
+    return (this.ports[portOf(pin)].onlyPulledUp & (1 << (pin % PINS_PER_PORT))) !== 0;
+  }
+
   /** Nothing unless the pin is in alternate mode. */
   alternateFunction(pin: Pin): number | undefined {
     return this.ports[portOf(pin)].alternateFunction(pin % PINS_PER_PORT);

@@ -85,6 +85,11 @@ export class GpioPort implements Peripheral {
     return ALL_PINS & ~(driving | pulled | pads.driven | modes.analog | pinsWith(MODER.value, MODE_ALTERNATE));
   }
 
+  /** The pins that are high through their pull-up alone, and are not outputs. */
+  get onlyPulledUp(): number {
+    return this.modes.pulledUp & ~this.modes.outputs & ~this.pads.driven;
+  }
+
   alternateFunction(pin: number): number | undefined {
     const { MODER, AFRL, AFRH } = this.registers;
     return MODER.field(3 << (2 * pin)) === MODE_ALTERNATE ? (pin < 8 ? AFRL : AFRH).field(15 << (4 * pin)) : undefined;

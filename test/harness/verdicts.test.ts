@@ -122,6 +122,16 @@ describeWith(BOTH_COMPILERS, "verdicts", () => {
     expect(stop).toMatchObject({ exitCode: 0, message: expect.stringMatching(doubt) });
   });
 
+  it("a pin that only its pull-up has raised is named, with the way to wait for its driver", () => {
+    const code = `
+      #include "stm32f2.h"
+      int main(void) { RCC_AHB1ENR |= 2; REG32(0x4002040C) |= 1; GPIO_MODER('B') |= 1; REG32(0x40020418) = 1; }`;
+    const images = [readImage(compile({ name: "led", code }))];
+    const messageWith = (pins) => new Board({ images, pins }).run({ until: "pin:PB0=1" }).message;
+    expect(messageWith([])).toMatch(/only its pull-up raised it.*--pin PB0=0/);
+    expect(messageWith(["PB0=0"])).toMatch(/^Reached pin:PB0=1, at [^ ]+ \S+\.$/);
+  });
+
   it("a clone is not called in its function's place", () => {
     const code = `
       static __attribute__((noinline)) int scale(int factor, int value) { return factor * value + *(volatile int *)0x20000004; }
