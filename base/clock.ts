@@ -64,6 +64,8 @@ export class Clock {
   /** How far the event now firing lies behind the core. */
   private lag: number = 0;
   private firing: boolean = false;
+  /** The tick at which the core wants to look up, whether or not an event is due. */
+  private horizon: number = TICK_HORIZON;
   private created: number = 0;
   /** Latest first. */
   private queue: Timer[] = [];
@@ -138,6 +140,12 @@ export class Clock {
     this.dueTick = 0;
   }
 
+  /** Makes the core look up after so many cycles at the latest. */
+  lookUpWithin(cycles: number): void {
+    this.horizon = Math.min(this.horizon, this.tick + cycles) | 0;
+    this.dueTick = Math.min(this.dueTick, this.horizon);
+  }
+
   /** Ends the run at the next instruction boundary, or at once if the core is stalled or asleep. */
   requestStop(): void {
     this.stopRequested = true;
@@ -146,23 +154,20 @@ export class Clock {
 
   /** Fires the events that are due. The core is alerted if there were any. */
   fireDue(): void {
-    if (this.firing) return;
-    this.firing = true;
-    try {
-      while (this.hz !== 0 && this.quietCycles <= 0) {
-        this.lag = -this.quietCycles;
-        this.fire(this.next);
-        this.lag = 0;
-      }
-    } finally {
-      this.lag = 0;
-      this.firing = false;
-    }
+    if (this.fireAll()) this.alert();
+  }
+
+  /** For generated code, which goes on to the next event unless one of these alerts the core. */
+  fireQuietly(): void {
+    this.fireAll();
+    if (this.dueTick !== 0) this.aim();
   }
 
   /** Sets `dueTick` by the next event. The core calls it when it has dealt with an alert. */
   acknowledge(): void {
-    this.dueTick = this.stopRequested ? 0 : Math.max(0, Math.min(TICK_HORIZON, this.tick + this.quietCycles)) | 0;
+    this.horizon = TICK_HORIZON;
+    if (this.stopRequested) this.alert();
+    else this.aim();
   }
 
   /** Jumps to the next event and fires it. False if no event can ever fire. */
@@ -219,7 +224,7 @@ export class Clock {
     for (; index > 0 && latestFirst(queue[index - 1], timer) > 0; index--) queue[index] = queue[index - 1];
     queue[index] = timer;
     // Looking up too early does no harm, so putting an event off, as a fed watchdog does, need not disturb the core.
-    if (timer.dueCycle < this.origin + this.dueTick) this.alert();
+    if (timer.dueCycle < this.origin + this.dueTick) this.dueTick = Math.max(0, timer.dueCycle - this.origin) | 0;
   }
 
   unschedule(timer: Timer): void {
@@ -236,9 +241,31 @@ export class Clock {
     return this.queue[this.queue.length - 1];
   }
 
+  private aim(): void {
+    this.dueTick = Math.max(0, Math.min(this.horizon, this.tick + this.quietCycles)) | 0;
+  }
+
+  /** Returns whether there were any. */
+  private fireAll(): boolean {
+    if (this.firing || this.hz === 0 || this.quietCycles > 0) return false;
+    this.firing = true;
+    try {
+      do {
+        this.lag = -this.quietCycles;
+        this.fire(this.next);
+        this.lag = 0;
+      } while (this.hz !== 0 && this.quietCycles <= 0);
+    } finally {
+      this.lag = 0;
+      this.firing = false;
+    }
+    return true;
+  }
+
   private fire(timer: Timer): void {
     this.unschedule(timer);
-    this.alert();
+    // Whoever drives the chip may change anything.
+    if (!timer.inSnapshots) this.alert();
     timer.fire();
   }
 
@@ -247,6 +274,7 @@ export class Clock {
     if (timed.length === 0) return false;
     const first = timed.reduce((best, timer) => (timer.dueSeconds <= best.dueSeconds ? timer : best));
     this.anchorSeconds = Math.max(this.anchorSeconds, first.dueSeconds);
+    this.alert();
     this.fire(first);
     return true;
   }

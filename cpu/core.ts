@@ -92,7 +92,7 @@ export class Core {
     this.interpreter.onSpin = (instruction) => this.skipper.spinning(instruction);
     if (engine === "auto" && heap.memory) {
       const hotness = tuning?.hotness ?? HOTNESS;
-      const translator = new Translator(this.parts, heap.memory, heap, bus, this.watchpoints, hotness);
+      const translator = new Translator(this.parts, heap.memory, heap, bus, watchpoints, this.skipper, hotness);
       this.interpreter.accelerate = (instruction) => translator.enter(instruction);
     }
     bus.onRemapped = () => store.dropAliased();
@@ -166,7 +166,7 @@ export class Core {
         continue;
       }
       if (this.skipsPolling && !interpreter.trace) {
-        this.lookUpWithin(this.skipper.look(this.parts, interpreter));
+        clock.lookUpWithin(this.skipper.look(this.parts, interpreter));
       }
       if (clock.tick < clock.dueTick) interpreter.run();
     }
@@ -229,7 +229,7 @@ export class Core {
     clock.acknowledge();
     // An interrupt may have come during the stall, and can suspend an LDM or STM that goes on now.
     if (position.underWay) clock.alert();
-    if (port.progress.pendedAt > clock.cycles) this.lookUpWithin(port.progress.pendedAt - clock.cycles);
+    if (port.progress.pendedAt > clock.cycles) clock.lookUpWithin(port.progress.pendedAt - clock.cycles);
     return undefined;
   }
 
@@ -250,10 +250,5 @@ export class Core {
     interpreter.halt = undefined;
     clock.stopRequested = false;
     return halt;
-  }
-
-  private lookUpWithin(cycles: number): void {
-    const { clock } = this;
-    clock.dueTick = Math.min(clock.dueTick, clock.tick + cycles) | 0;
   }
 }

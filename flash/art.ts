@@ -41,6 +41,7 @@ export class Art implements CodeMemory {
   onWatchedRead: CodeMemory["onWatchedRead"] = () => {};
   instructionTags: CacheTags;
   onCodeChanged: (offset: number, length: number) => void = () => {};
+  settleTiming: () => void = () => {};
 
   busy: boolean = false;
   latency: number = 0;
@@ -73,7 +74,13 @@ export class Art implements CodeMemory {
     this.loadMarks = this.marks.reads;
     this.watched = heap.bytes(CELL_BYTES);
     // Registered before the caches, so that lines which are stale on either side of a restore are announced.
-    state.add({ save: () => undefined, restore: () => this.announceStaleCode() });
+    state.add({
+      save: () => this.settleTiming(),
+      restore: () => {
+        this.settleTiming();
+        this.announceStaleCode();
+      },
+    });
     this.instructionCache = new LineCache(heap, state, INSTRUCTION_LINES, (CELL_BYTES >> LINE_SHIFT) + 1, sets);
     this.dataCache = new LineCache(heap, state, DATA_LINES, CELL_BYTES >> LINE_SHIFT);
     this.instructionTags = this.instructionCache;
@@ -97,6 +104,7 @@ export class Art implements CodeMemory {
   }
 
   configure({ latency, prefetch, icache, dcache }: ArtSettings): void {
+    this.settleTiming();
     if (icache !== this.icache) this.announceStaleCode();
     if (!prefetch) this.prefetchLine = NO_LINE;
     this.latency = latency;
@@ -315,6 +323,7 @@ export class Art implements CodeMemory {
   }
 
   private dropBuffers(): void {
+    this.settleTiming();
     this.currentLine = NO_LINE;
     this.prefetchLine = NO_LINE;
     this.dataSide[DataSide.Line] = NO_LINE;

@@ -42,14 +42,16 @@ export interface RegisterStores {
 export class ObservedBus extends Bus {
   registerStores: RegisterStores | undefined = undefined;
   onDmaStore: (address: number) => void = () => {};
-  readonly written: Listeners = new Listeners();
+
+  override follows(address: number): boolean {
+    return this.registerStores?.follows(address) ?? false;
+  }
 
   override write(address: number, size: Size, value: number, master: Master): void {
     if (master === "core" && address >= PERIPHERAL_BASE && this.registerStores?.follows(address)) {
       this.writeFollowed(this.registerStores, address, size, value);
     } else super.write(address, size, value, master);
     if (master === "dma") this.onDmaStore(address);
-    this.written.tell();
   }
 
   /** Apart from its caller, which would otherwise allocate the closure's variables on every call. */

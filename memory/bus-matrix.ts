@@ -42,23 +42,32 @@ export class BusMatrix {
     return behindAlias(address) >= SRAM2_BASE ? Slave.Sram2 : Slave.Sram1;
   }
 
-  /** HCLK cycles to one of the APB bus that an address is on, or 0 if it is on neither. */
-  dividerAt(address: number): number {
+  /** The APB bus that an address is on, 1 or 2, or 0 if it is on neither. */
+  bridgeAt(address: number): number {
     const target = behindAlias(address);
     if (target < APB1_BASE || target >= AHB1_BASE || !this.bridges) return 0;
-    return target < APB2_BASE ? this.dividers.apb1Divider : this.dividers.apb2Divider;
+    return target < APB2_BASE ? 1 : 2;
   }
 
-  /** The most that `bridgeWaits` can give at present. */
+  /** HCLK cycles to one of that bus, or 0. */
+  dividerOf(bridge: number): number {
+    return bridge === 0 ? 0 : bridge === 1 ? this.dividers.apb1Divider : this.dividers.apb2Divider;
+  }
+
+  dividerAt(address: number): number {
+    return this.dividerOf(this.bridgeAt(address));
+  }
+
+  /** The most that `bridgeWaits` can give for one transfer at present. */
   get longestBridgeWait(): number {
     const { apb1Divider, apb2Divider } = this.dividers;
     return (APB_CYCLES + 1) * Math.max(apb1Divider, apb2Divider);
   }
 }
 
-/** The wait states of a transfer that would otherwise end in `cycle`. The bridge starts it on an edge of its clock. */
-export function bridgeWaits(divider: number, cycle: number): number {
-  return ((1 - cycle) & (divider - 1)) + APB_CYCLES * divider - 1;
+/** The wait states of transfers that would otherwise end in `cycle`. The bridge starts each on an edge of its clock. */
+export function bridgeWaits(divider: number, cycle: number, transfers: number): number {
+  return ((1 - cycle) & (divider - 1)) + transfers * APB_CYCLES * divider - 1;
 }
 
 /** A store there is a read and then a write. */

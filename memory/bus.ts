@@ -1,5 +1,6 @@
 import { alignedPieces, type Size, sizeMask } from "../base/bytes.ts";
 import { hex } from "../base/format.ts";
+import { Listeners } from "../base/listeners.ts";
 import type { StateStore } from "../base/state.ts";
 import { DEFAULT_RULES } from "../base/timing-rules.ts";
 import { BIT_BAND_ALIAS_BYTES, BIT_BAND_ALIAS_OFFSET, BitBand } from "./bit-band.ts";
@@ -21,6 +22,10 @@ export interface Region {
 export class Bus {
   /** Told when an address may have come to mean something else. */
   onRemapped: () => void = () => {};
+  /** Told after each store. */
+  readonly written: Listeners = new Listeners();
+  /** Rises with each mapping. */
+  version: number = 0;
   /** What appears at address 0. */
   readonly alias: { target: number; size: number } = { target: 0, size: 0 };
   /** Newest first. */
@@ -44,6 +49,7 @@ export class Bus {
   /** A later mapping hides earlier ones where they overlap. */
   map(base: number, size: number, device: Device): void {
     this.regions.unshift({ base, size, device });
+    this.version++;
     this.regionsByPage.clear();
     this.lastPage = -1;
   }
@@ -102,6 +108,12 @@ export class Bus {
         done += piece;
       }
     }
+    this.written.tell();
+  }
+
+  /** Whether the core's store to a device must come by `write` just now, and not go straight there. */
+  follows(_address: number): boolean {
+    return false;
   }
 
   isSteady(address: number): boolean {

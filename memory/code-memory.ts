@@ -80,6 +80,8 @@ export interface CodeMemory {
   /** Everything besides the tags that later timing depends on, relative to `now`, and the way back. */
   saveTiming(into: Int32Array, at: number, now: number, earliest: number): void;
   loadTiming(from: Int32Array, at: number, now: number): void;
+  /** Called before that is saved or changed from outside, for an engine that keeps it in its own way. */
+  settleTiming: () => void;
   /** Starts the caches' stamps again, when the core has moved its ticks back. */
   rebase(): void;
 

@@ -18,6 +18,24 @@ export interface Counting {
   readonly counts: number;
 }
 
+/** A clock gate, as a register behind it sees it. */
+export interface PortGate {
+  readonly passesReads: boolean;
+  /** Whether a store passes, which then counts as made. */
+  passStore(): boolean;
+}
+
+/** The core's way to one register at one width, found once. Values are signed words. */
+export interface Port {
+  /** While that is shut, the access must go to the device instead. */
+  gate: PortGate | undefined;
+  readonly steady: boolean;
+  /** Whether `Device.counting` can ever answer for it. */
+  readonly mayCount: boolean;
+  read(): number;
+  write(value: number): void;
+}
+
 /** Anything mapped on the bus. Values are unsigned, and accesses are aligned to their size. */
 export interface Device {
   readonly name: string;
@@ -37,6 +55,8 @@ export interface Device {
   isIdleStore?(offset: number, size: Size, value: number): boolean;
   /** For a word that is not steady only because it counts. Loops that wait for it to pass a value are jumped over too. */
   counting?(offset: number): Counting | undefined;
+  /** A quicker way to do just what `read`, `write` and `isSteady` do there. */
+  port?(offset: number, size: Size): Port | undefined;
   /** For messages: `SR`. */
   registerName?(offset: number): string | undefined;
   /** Takes a whole unaligned store by the core, instead of the aligned pieces that it is otherwise split into. */

@@ -1,6 +1,6 @@
 import { type Size, sizeMask } from "../base/bytes.ts";
 import type { StateStore } from "../base/state.ts";
-import type { Counting, Device, Master } from "./device.ts";
+import type { Counting, Device, Master, Port, PortGate } from "./device.ts";
 
 /** One store to a register. A narrow store is already moved to its byte lanes. */
 export interface RegisterWrite {
@@ -92,6 +92,63 @@ export class Register {
   }
 }
 
+/** Does what `RegisterBank` does for one register, with all that does not change worked out before. */
+class RegisterPort implements Port {
+  gate: PortGate | undefined = undefined;
+  readonly mayCount: boolean;
+  private readonly spec: Behaviour;
+  private readonly mask: number;
+  private readonly shift: number;
+  private readonly lanes: number;
+  /** What a stored value is multiplied by, to put it in its lanes. */
+  private readonly spread: number;
+  /** Used again and again, since one store of the core's never begins within another. */
+  private readonly store: { -readonly [Name in keyof RegisterWrite]: RegisterWrite[Name] };
+
+  /** If `repeats`, a narrow store fills the word with copies. */
+  constructor(
+    private readonly register: Register,
+    offset: number,
+    size: Size,
+    repeats: boolean,
+  ) {
+    this.spec = register.spec;
+    this.mayCount = register.spec.counting !== undefined;
+    this.mask = sizeMask(size) | 0;
+    this.shift = 8 * (offset & 3);
+    this.lanes = repeats ? -1 : this.mask << this.shift;
+    this.spread = repeats ? 0xffffffff / (this.mask >>> 0) : 1 << this.shift;
+    this.store = { data: 0, lanes: this.lanes >>> 0, previous: 0, master: "core" };
+  }
+
+  get steady(): boolean {
+    const { steady } = this.spec;
+    return typeof steady === "boolean" ? steady : steady();
+  }
+
+  read(): number {
+    const { view, afterRead } = this.spec;
+    const stored = this.register.value;
+    const value = ((view === undefined ? stored : view(stored)) >> this.shift) & this.mask;
+    if (afterRead !== undefined) afterRead();
+    return value;
+  }
+
+  write(value: number): void {
+    const { register, spec, store } = this;
+    const data = Math.imul(value & this.mask, this.spread);
+    store.data = data >>> 0;
+    if (spec.accepts !== undefined) {
+      store.previous = register.value;
+      if (!spec.accepts(store)) return;
+    }
+    const previous = register.value;
+    store.previous = previous;
+    register.value = afterStore(spec, previous, data, this.lanes);
+    if (spec.afterWrite !== undefined) spec.afterWrite(store);
+  }
+}
+
 /** A block of named registers, accessible at any width. Other offsets read as zero and ignore stores. */
 export class RegisterBank<Name extends string = string> implements Device {
   readonly registers: Readonly<Record<Name, Register>>;
@@ -169,7 +226,18 @@ export class RegisterBank<Name extends string = string> implements Device {
     return offset & 3 ? undefined : this.byWord[offset >> 2]?.spec.counting?.();
   }
 
+  /** None for a bank that has its own way to read or write. */
+  port(offset: number, size: Size): Port | undefined {
+    const { read, write } = RegisterBank.prototype;
+    return this.read === read && this.write === write ? this.portTo(offset, size, false) : undefined;
+  }
+
   registerName(offset: number): string | undefined {
     return this.byWord[offset >> 2]?.name;
+  }
+
+  protected portTo(offset: number, size: Size, repeats: boolean): Port | undefined {
+    const register = this.byWord[offset >> 2];
+    return register && new RegisterPort(register, offset, size, repeats);
   }
 }

@@ -6,6 +6,9 @@ const POLYNOMIAL = 0x04c11db7;
 const INITIAL = 0xffffffff;
 const CR_RESET = 1;
 
+/** The division is linear, so a word's remainder is the sum of those of its four bytes. */
+const BY_BYTE = Int32Array.from({ length: 0x400 }, (_, index) => shiftCrc((index & 0xff) << (8 * (index >> 8)), 32));
+
 /** The CRC unit (RM0008 chapter 4): CRC-32 over whole words, highest bit first, with no reflection or final XOR. */
 export class Crc implements Peripheral {
   readonly passive: boolean = true;
@@ -31,7 +34,12 @@ export class Crc implements Peripheral {
 
   private add(word: number): void {
     const { DR } = this.device.registers;
-    DR.value = shiftCrc(DR.value ^ word, 32);
+    const crc = DR.value ^ word;
+    DR.value =
+      BY_BYTE[crc & 0xff] ^
+      BY_BYTE[0x100 + ((crc >> 8) & 0xff)] ^
+      BY_BYTE[0x200 + ((crc >> 16) & 0xff)] ^
+      BY_BYTE[0x300 + (crc >>> 24)];
   }
 }
 

@@ -21,7 +21,9 @@ const PRIVATE_END = 0xe0100000;
 /** Hears of the accesses that do not take the fast path, to learn what the code is doing. */
 export interface AccessObserver {
   /** These two are for anything but SRAM and code memory. `steady` is what the device said before the read. */
-  deviceRead(instruction: TimedInstruction, address: number, value: number, steady: boolean): void;
+  deviceRead(instruction: TimedInstruction, address: number, value: number, steady: boolean, mayCount: boolean): void;
+  /** In place of `deviceStoring`, from generated code. */
+  deviceStored(): void;
   deviceStoring(instruction: TimedInstruction, address: number, size: Size, value: number): void;
   /** A store to SRAM at this offset is about to happen. */
   ramStoring(offset: number): void;
@@ -138,8 +140,30 @@ export class DataPort {
     return this.clock.cycles >= this.progress.pendedAt && system.preempted && !system.multiCycleInterruptsDisabled;
   }
 
+  /** Takes what a device threw at a load. If this returns, the load gives zero. */
+  loadFailed(error: unknown, address: number): void {
+    const fault = busFault(error, "PRECISERR", "read", address);
+    if (!this.system.ignoresBusFaults) throw fault;
+    this.system.noteIgnoredFault(fault);
+  }
+
+  storeFailed(error: unknown, instruction: TimedInstruction, address: number): void {
+    const { system } = this;
+    const buffered = !isPrivate(address) && !system.writeBufferDisabled;
+    const fault = busFault(error, buffered ? "IMPRECISERR" : "PRECISERR", "write", address);
+    if (buffered) system.pendStoreFault(fault, instruction.address >>> 0);
+    else if (system.ignoresBusFaults) system.noteIgnoredFault(fault);
+    else throw fault;
+  }
+
+  /** The `Outcome` bit for an unsigned address. */
+  routeTo(address: number): number {
+    if (address < RAM_BASE) return Outcome.CodeBus;
+    return isPrivate(address) ? Outcome.PrivateBus : Outcome.Sram1 << this.matrix.slaveAt(address);
+  }
+
   private loadSlowly(instruction: TimedInstruction, address: number, width: Size): number {
-    const { code, system } = this;
+    const { code } = this;
     const at = address >>> 0;
     const unchecked = (address & (width - 1)) === 0 && this.readLimit !== 0;
     const cell = unchecked && at < RAM_BASE ? code.locate(address) : -1;
@@ -151,9 +175,7 @@ export class DataPort {
       else if (at >= PERIPHERAL_BASE) value = this.readDevice(instruction, at, width);
       else value = this.readAligned(instruction, at, width);
     } catch (error) {
-      const fault = busFault(error, "PRECISERR", "read", at);
-      if (!system.ignoresBusFaults) throw fault;
-      system.noteIgnoredFault(fault);
+      this.loadFailed(error, at);
     }
     if (!unchecked) value = this.watchpoints.notify(Access.Read, at, width, value);
     return value | 0;
@@ -184,7 +206,7 @@ export class DataPort {
       route === Outcome.PrivateBus
         ? this.system.readPrivate(address, width, this.privileged(instruction))
         : device.read(resolved - base, width, "core");
-    this.observer.deviceRead(instruction, address, value, steady);
+    this.observer.deviceRead(instruction, address | 0, value | 0, steady, true);
     return value;
   }
 
@@ -202,7 +224,7 @@ export class DataPort {
   }
 
   private storeSlowly(instruction: TimedInstruction, address: number, width: Size, value: number): void {
-    const { system, progress } = this;
+    const { progress } = this;
     const at = address >>> 0;
     this.admit(instruction, at, width, Access.Write);
     const route = this.routeTo(at);
@@ -214,11 +236,7 @@ export class DataPort {
     try {
       this.write(instruction, at, width, value);
     } catch (error) {
-      const buffered = !isPrivate(at) && !system.writeBufferDisabled;
-      const fault = busFault(error, buffered ? "IMPRECISERR" : "PRECISERR", "write", at);
-      if (buffered) system.pendStoreFault(fault, instruction.address >>> 0);
-      else if (system.ignoresBusFaults) system.noteIgnoredFault(fault);
-      else throw fault;
+      this.storeFailed(error, instruction, at);
     }
     if (this.storesMade !== 0) progress.storesDone++;
     this.watchpoints.notify(Access.Write, at, width, value);
@@ -266,8 +284,7 @@ export class DataPort {
     const cycle = this.pipeline.dataCycle(instruction, route) + this.made + (this.outcome >> Outcome.WaitsShift);
     const divider = this.matrix.dividerAt(address);
     if (divider === 0) return cycle;
-    const waits =
-      bridgeWaits(divider, clock.cycles - clock.tick + cycle) + (transfers - 1) * (bridgeWaits(divider, 1) + 1);
+    const waits = bridgeWaits(divider, clock.cycles - clock.tick + cycle, transfers);
     this.outcome += waits << Outcome.WaitsShift;
     return cycle + waits;
   }
@@ -282,11 +299,6 @@ export class DataPort {
     const { clock } = this;
     if (tick > clock.tick) clock.tick = tick;
     if (clock.tick >= clock.dueTick) clock.fireDue();
-  }
-
-  private routeTo(address: number): number {
-    if (address < RAM_BASE) return Outcome.CodeBus;
-    return isPrivate(address) ? Outcome.PrivateBus : Outcome.Sram1 << this.matrix.slaveAt(address);
   }
 
   private ramOffset(resolved: number): number {

@@ -23,6 +23,7 @@ interface Watchpoint {
 /** Hooks on the core's data accesses. They see through the alias at 0 and the bit-band aliases. */
 export class Watchpoints {
   watchesReads: boolean = false;
+  watchesAnything: boolean = false;
   /** Rises with every hit. */
   hits: number = 0;
   private all: readonly Watchpoint[] = [];
@@ -40,7 +41,7 @@ export class Watchpoints {
 
   /** Returns the value, which a hook may have replaced. */
   notify(access: Access, address: number, size: Size, value: number): number {
-    if (this.all.length === 0) return value;
+    if (!this.watchesAnything) return value;
     const bit = (address & 0x9fffffff) - BIT_BAND_ALIAS_OFFSET;
     const banded = address >= RAM_BASE && address < 3 * RAM_BASE && bit >= 0 && bit < BIT_BAND_ALIAS_BYTES;
     const resolved = banded ? (address & 0x60000000) + (bit >> 5) : this.bus.resolve(address);
@@ -65,6 +66,7 @@ export class Watchpoints {
     this.markRam(false);
     this.all = watchpoints;
     this.markRam(true);
+    this.watchesAnything = watchpoints.length !== 0;
     this.watchesReads = watchpoints.some(({ access }) => access === Access.Read);
   }
 

@@ -86,6 +86,7 @@ export class Timekeeper implements ExceptionTiming {
   /** Empties the pipeline, after PC has been set by anything but an instruction. */
   flush(): void {
     const { clock, pipeline } = this;
+    this.code.settleTiming();
     const ahead = Math.max(clock.tick - pipeline.now, 0);
     this.restart(ahead, pipeline.now + ahead);
     clock.alert();

@@ -1,6 +1,6 @@
 import type { Size } from "../../base/bytes.ts";
 import type { Bus } from "../../memory/bus.ts";
-import type { ChipContext, Counting, Device, Master } from "../../memory/device.ts";
+import type { ChipContext, Counting, Device, Master, Port, PortGate } from "../../memory/device.ts";
 import type { Register } from "../../memory/register-bank.ts";
 import { NoteOnce } from "../shared/note-once.ts";
 import type { BusClock } from "../shared/peripheral.ts";
@@ -38,7 +38,7 @@ export class RccGate implements Gate {
 }
 
 /** A device behind its gate. With no clock it reads as zero, and it takes stores only when clocked and out of reset. */
-export class GatedDevice implements Device {
+export class GatedDevice implements Device, PortGate {
   readonly name: string;
   private readonly clockOff: NoteOnce;
   private readonly status: { written: boolean };
@@ -65,9 +65,23 @@ export class GatedDevice implements Device {
   }
 
   write(offset: number, size: Size, value: number, master: Master): void {
-    if (!this.reach(master) || this.gate.heldInReset) return;
+    if (this.reach(master) && this.passStore()) this.device.write(offset, size, value, master);
+  }
+
+  get passesReads(): boolean {
+    return this.gate.enabled;
+  }
+
+  passStore(): boolean {
+    if (!this.gate.enabled || this.gate.heldInReset) return false;
     this.status.written = true;
-    this.device.write(offset, size, value, master);
+    return true;
+  }
+
+  port(offset: number, size: Size): Port | undefined {
+    const port = this.device.port?.(offset, size);
+    if (port) port.gate = this;
+    return port;
   }
 
   peek(offset: number, size: Size): number {

@@ -1,11 +1,15 @@
 import type { Size } from "../../base/bytes.ts";
-import type { Master } from "../../memory/device.ts";
+import type { Master, Port } from "../../memory/device.ts";
 import { RegisterBank } from "../../memory/register-bank.ts";
 
 /** Registers behind an APB bridge, which repeats a byte or a halfword until it fills the word (RM0090 chapter 2). */
 export class ApbRegisters<Name extends string = string> extends RegisterBank<Name> {
   override write(offset: number, size: Size, value: number, master: Master): void {
     super.write(offset & ~3, 4, repeated(size, value), master);
+  }
+
+  override port(offset: number, size: Size): Port | undefined {
+    return this.portTo(offset, size, true);
   }
 
   override isIdleStore(offset: number, size: Size, value: number): boolean {

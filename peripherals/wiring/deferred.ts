@@ -1,5 +1,5 @@
 import type { Size } from "../../base/bytes.ts";
-import type { Counting, Device, Master } from "../../memory/device.ts";
+import type { Counting, Device, Master, Port } from "../../memory/device.ts";
 import type { Late } from "../../memory/late.ts";
 import type { Peripheral } from "../shared/peripheral.ts";
 
@@ -42,6 +42,10 @@ export class Deferred<Part extends Peripheral> implements Peripheral, Device {
 
   counting(offset: number): Counting | undefined {
     return this.late.part.device.counting?.(offset);
+  }
+
+  port(offset: number, size: Size): Port | undefined {
+    return this.late.built?.device.port?.(offset, size);
   }
 
   registerName(offset: number): string | undefined {

@@ -68,16 +68,23 @@ export class LookSchedule {
       if (paid) this.pause = MIN_PAUSE_CYCLES;
     }
     this.lookAt = cycle + Math.max(this.pause, Math.ceil(-this.credit * CYCLES_PER_CREDIT));
-    this.pause = Math.min(2 * this.pause, eager ? MAX_EAGER_PAUSE_CYCLES : MAX_PAUSE_CYCLES);
+    this.lengthenPause();
   }
 
   restUntil(cycle: number): void {
     this.restsUntil = cycle;
   }
 
-  /** Nothing can be gained before the next event. */
-  dismiss(): void {
+  /** Nothing can be gained before the next event, which comes within `cycles`. */
+  dismiss(cycle: number, cycles: number): void {
     this.suspected = undefined;
+    if (cycle < this.lookAt) return;
+    this.lookAt = cycle + Math.max(this.pause, cycles);
+    this.lengthenPause();
+  }
+
+  private lengthenPause(): void {
+    this.pause = Math.min(2 * this.pause, this.eager ? MAX_EAGER_PAUSE_CYCLES : MAX_PAUSE_CYCLES);
   }
 
   /** For when time has gone back. */

@@ -73,14 +73,15 @@ export class LoopSkipper implements AccessObserver {
     state.add({ save: () => undefined, restore: () => this.schedule.restart(clock.cycles) });
   }
 
-  deviceRead(instruction: PlacedInstruction, address: number, value: number, steady: boolean): void {
+  deviceRead(instruction: PlacedInstruction, at: number, value: number, steady: boolean, mayCount: boolean): void {
     const { lastRead } = this;
+    const address = at >>> 0;
     instruction.noteDeviceAccess();
     if ((address ^ lastRead.address) >>> DEVICE_SHIFT !== 0) lastRead.otherCycle = lastRead.cycle;
     lastRead.address = address;
     lastRead.cycle = this.clock.cycles;
-    const counting = steady || instruction.op !== Op.Load ? undefined : this.bus.counting(address);
-    if (steady || counting) this.polled(instruction, counting ? 0 : value | 0);
+    const counting = steady || !mayCount || instruction.op !== Op.Load ? undefined : this.bus.counting(address);
+    if (steady || counting) this.polled(instruction, counting ? 0 : value);
     else this.deviceEffects++;
     if (!this.looking) return;
     this.slowestBridge = Math.max(this.slowestBridge, this.bus.matrix.dividerAt(address));
@@ -99,6 +100,10 @@ export class LoopSkipper implements AccessObserver {
     } else this.deviceEffects++;
   }
 
+  deviceStored(): void {
+    this.deviceEffects++;
+  }
+
   ramStoring(offset: number): void {
     if (this.looking) this.recording.storing(offset);
   }
@@ -114,8 +119,8 @@ export class LoopSkipper implements AccessObserver {
     const wait = schedule.cyclesUntilDue(clock.cycles);
     if (wait > 0) return wait;
     if (clock.quietCycles < MIN_QUIET_CYCLES) {
-      schedule.dismiss();
-      return MIN_QUIET_CYCLES;
+      schedule.dismiss(clock.cycles, MIN_QUIET_CYCLES);
+      return schedule.cyclesUntilDue(clock.cycles);
     }
     this.looking = true;
     this.cost = COST.look;

@@ -13,6 +13,8 @@ import {
   after,
   hasDirectTarget,
   isConditionalBranch,
+  itstateAfter,
+  keyOf,
   loopsToItself,
   type Path,
   type Slot,
@@ -45,6 +47,8 @@ export interface RegionPlan {
   readonly traces: readonly Trace[];
   readonly guarded: boolean;
   addPath(path: Path): number;
+  /** See `Delegate.addSite`. */
+  addSite(path: number): number;
 }
 
 /** The bytes of a module that exports `run(trace)`. */
@@ -67,7 +71,7 @@ class RegionWriter {
 
   constructor(private readonly plan: RegionPlan) {
     this.starts = plan.traces.map(() => new Label());
-    this.indexOf = new Map(plan.traces.map(({ address }, index) => [address, index]));
+    this.indexOf = new Map(plan.traces.map(({ address, slots }, index) => [keyOf(address, slots[0].itstate), index]));
   }
 
   assemble(): Uint8Array {
@@ -122,9 +126,14 @@ class RegionWriter {
     const last = slots[slots.length - 1];
     const indirect = writesPc(last.instruction) && !hasDirectTarget(last.instruction) && !isConditionalBranch(last);
     const end = this.exit(frame, { slots, length: slots.length, leaves: false }, indirect ? undefined : trace.next);
-    const late = w.ge(get(Local.Now), load(space.control + Control.Limits + 4 * trace.limitClass));
+    const { itstate } = slots[0];
+    const stop = [
+      frame.flush(),
+      itstate === 0 ? [] : frame.put(Reg.ITSTATE, int(itstate)),
+      set(Local.Pc, int(address)),
+    ];
     const code = [
-      w.when(late, [frame.flush(), set(Local.Pc, int(address)), w.br(this.late)]),
+      w.when(this.isLate(trace.limitClass), [stop, w.br(this.late)]),
       set(Local.Outcomes, int(0)),
       body,
       end,
@@ -132,6 +141,10 @@ class RegionWriter {
     if (!frame.loops) return code;
     const { restart, again } = this.current;
     return w.loop(restart, preload, w.block(bail, w.loop(again, code)), frame.flush(), w.br(this.bail));
+  }
+
+  private isLate(limitClass: number): Code {
+    return w.ge(get(Local.Now), load(this.plan.space.control + Control.Limits + 4 * limitClass));
   }
 
   private slot(frame: Frame, pathIfTaken: Path): Code {
@@ -170,7 +183,7 @@ class RegionWriter {
   private delegate(slots: readonly Slot[]): Code {
     const path = this.plan.addPath({ slots, length: 0, leaves: false });
     const { guess, wrong, lookUp, count } = this.timing(path, 0);
-    const field = w.call(Import.Delegate, int(path), get(Local.Entry), get(Local.Now));
+    const field = w.call(Import.Delegate, int(this.plan.addSite(path)), get(Local.Entry), get(Local.Now));
     const stop = [store(this.plan.space.control + Control.Bailed, int(FINISHED)), w.RETURN];
     return [guess, w.when(wrong, lookUp), count, w.when(w.lt(tee(Local.Outcomes, field), int(0)), stop)];
   }
@@ -187,7 +200,7 @@ class RegionWriter {
     if (frame.loops && target === path.slots[0].instruction.address) {
       return [guess, w.when(wrong, [frame.flush(), lookUp, count, w.br(restart)]), count, w.br(again)];
     }
-    const onwards = target === undefined ? w.br(this.lookUp) : this.jump(target);
+    const onwards = target === undefined ? w.br(this.lookUp) : this.jump(target, itstateAfter(last));
     return [frame.flush(), guess, w.when(wrong, lookUp), count, onwards];
   }
 
@@ -216,10 +229,15 @@ class RegionWriter {
     return { guess, wrong, lookUp, count };
   }
 
-  private jump(target: number): Code {
-    const index = this.indexOf.get(target);
-    if (index === undefined) return [set(Local.Pc, int(target)), w.br(this.leave)];
-    return index > this.current.index ? w.br(this.starts[index]) : [set(Local.Trace, int(index)), w.br(this.dispatch)];
+  private jump(target: number, itstate: number): Code {
+    const index = this.indexOf.get(keyOf(target, itstate));
+    const leave = [set(Local.Pc, int(target)), w.br(this.leave)];
+    if (index === undefined) return leave;
+    const { wholeClass } = this.plan.traces[index];
+    return [
+      wholeClass === undefined ? [] : w.when(w.eqz(this.isLate(wholeClass)), leave),
+      index > this.current.index ? w.br(this.starts[index]) : [set(Local.Trace, int(index)), w.br(this.dispatch)],
+    ];
   }
 }
 

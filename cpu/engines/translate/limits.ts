@@ -1,4 +1,5 @@
-// No trace starts unless it must end before the next event. Traces are classed by the longest that they can take.
+// No trace starts unless it must end before the next event. Traces are classed by the longest that they can take. One
+// instruction that no interrupt can break off need only begin before the event, as in the interpreter.
 
 import { Op } from "../../decode/instruction.ts";
 import { Elsewhere, type TimedInstruction, Trait, Unit } from "../../pipeline/timed-instruction.ts";
@@ -16,8 +17,11 @@ export const ENTRY_COST: Cost = { cycles: 4, flashAccesses: 2, fetchesFlash: fal
 
 /** Code in SRAM has classes of its own, since it runs on while flash is busy. */
 const CLASSES: readonly Cost[] = [
+  { cycles: 0, flashAccesses: 0, fetchesFlash: false },
+  { cycles: 0, flashAccesses: 0, fetchesFlash: true },
   { cycles: 72, flashAccesses: 8, fetchesFlash: false },
   { cycles: 144, flashAccesses: 28, fetchesFlash: false },
+  { cycles: 24, flashAccesses: 3, fetchesFlash: true },
   { cycles: 40, flashAccesses: 7, fetchesFlash: true },
   { cycles: 72, flashAccesses: 14, fetchesFlash: true },
   { cycles: 144, flashAccesses: 28, fetchesFlash: true },
@@ -39,23 +43,54 @@ export function limitClassOf({ cycles, flashAccesses, fetchesFlash }: Cost): num
   );
 }
 
-/** The tick from which no trace of a class may start, when the next event is at `due`. */
-export function limitOf({ code, matrix }: Workspace, limitClass: number, due: number): number {
-  const { cycles, flashAccesses, fetchesFlash } = CLASSES[limitClass];
-  if (code.busy && fetchesFlash) return 0;
-  // A flash access can cost its own read and a prefetch.
-  // A delegated access may cross a bridge twice, and wait for an earlier store.
-  return (
-    due -
-    cycles -
-    4 * matrix.longestBridgeWait -
-    (code.latency === 0 ? 0 : (2 * flashAccesses + 6) * (code.latency + 1))
-  );
+/** The class of an instruction that need only begin before the event. */
+export function promptClassOf({ cell }: TimedInstruction): number {
+  return cell >= 0 ? 1 : 0;
 }
 
-export function setLimits(space: Workspace, due: number): void {
-  for (let index = 0; index < CLASSES.length; index++) {
-    space.write(space.control, Control.Limits + 4 * index, limitOf(space, index, due));
+export function isPrompt(limitClass: number): boolean {
+  return limitClass <= 1;
+}
+
+/** Beyond any tick. */
+const SHUT = 1 << 30;
+
+/** For each class, the tick from which none of its traces may start. Generated code reads them. */
+export class Limits {
+  /** The tick of the event that they were set for. */
+  due: number = 0;
+  private readonly ticks: Int32Array;
+  private readonly margins: Int32Array = new Int32Array(CLASSES.length);
+  /** What the margins were worked out from. */
+  private conditions: number = -1;
+
+  constructor(private readonly space: Workspace) {
+    const first = (space.control + Control.Limits) >> 2;
+    this.ticks = space.words.subarray(first, first + CLASSES.length);
+  }
+
+  /** Takes in what may have changed while the clock was alerted. */
+  review(): void {
+    const { code, matrix } = this.space;
+    const conditions = (matrix.longestBridgeWait << 8) | (code.latency << 1) | (code.busy ? 1 : 0);
+    if (conditions === this.conditions) return;
+    this.conditions = conditions;
+    for (const [index, { cycles, flashAccesses, fetchesFlash }] of CLASSES.entries()) {
+      // A flash access can cost its own read and a prefetch. An earlier store may still have to cross a bridge twice.
+      const stalls = code.latency === 0 ? 0 : (2 * flashAccesses + 6) * (code.latency + 1);
+      const margin = isPrompt(index) ? 0 : cycles + 2 * matrix.longestBridgeWait + stalls;
+      this.margins[index] = code.busy && fetchesFlash ? SHUT : margin;
+    }
+  }
+
+  admits(limitClass: number, now: number, due: number): boolean {
+    return now < due - this.margins[limitClass];
+  }
+
+  set(due: number): void {
+    const { ticks, margins } = this;
+    this.due = due;
+    for (let index = 0; index < CLASSES.length; index++) ticks[index] = due - margins[index];
   }
 }
 

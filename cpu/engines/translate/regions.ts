@@ -1,11 +1,13 @@
 import { Op } from "../../decode/instruction.ts";
 import type { InstructionStore, PlacedInstruction } from "../instruction-store.ts";
 import { NO_COUNTDOWN } from "../interpreter.ts";
+import { stepsOf } from "./steps.ts";
 import {
   after,
   groupAt,
   hasDirectTarget,
   isConditionalBranch,
+  keyOf,
   type Surroundings,
   type Trace,
   traceFrom,
@@ -15,6 +17,8 @@ import { MAX_REGIONS, TRACE_BITS, type Workspace } from "./workspace.ts";
 
 /** The host optimises a function in time that grows faster than its size. */
 const MAX_REGION_INSTRUCTIONS = 600;
+
+const MAX_REGION_STEPS = 200;
 
 const MAX_GAP_BYTES = 128;
 /** No instruction has an odd address. */
@@ -26,6 +30,8 @@ export interface Region {
   /** The lowest address that it runs, and the end of the highest. */
   readonly start: number;
   readonly end: number;
+  /** The regions of steps that were made from its traces. They go when it does. */
+  readonly steps: Region[];
 }
 
 /** Which code has been translated: chooses the traces of each new region, and forgets regions whose code has changed. */
@@ -74,6 +80,38 @@ export class Regions {
     return this.add(traces.sort((a, b) => a.address - b.address));
   }
 
+  /** Makes steps of the trace that `root` heads, and of those in its region that have been missed `often` too. */
+  growSteps(root: PlacedInstruction, often: number): Region {
+    const whole = this.byNumber.get(root.target >> TRACE_BITS) as Region;
+    const chosen = new Set([whole.traces[root.target & ((1 << TRACE_BITS) - 1)]]);
+    for (const trace of whole.traces) if (trace.slots[0].instruction.misses >= often) chosen.add(trace);
+    const steps = new Map<number, Trace>();
+    for (const trace of chosen) {
+      trace.slots[0].instruction.misses = 0;
+      for (const step of stepsOf(trace)) {
+        const key = keyOf(step.address, step.slots[0].itstate);
+        if (!steps.has(key) || step.wholeClass !== undefined) steps.set(key, step);
+      }
+      if (steps.size > MAX_REGION_STEPS) break;
+      // Leaving for a trace that is no longer than a step, or that has steps elsewhere, would cost more than a copy.
+      const successors = this.successors(trace);
+      for (const next of whole.traces) {
+        const worthIt = next.slots.length === 1 || next.slots[0].instruction.stepTarget !== 0;
+        if (worthIt && successors.includes(next.address)) chosen.add(next);
+      }
+    }
+    const region = this.register([...steps.values()].sort((a, b) => a.address - b.address));
+    whole.steps.push(region);
+    for (const [index, { slots, limitClass }] of region.traces.entries()) {
+      const [{ instruction, itstate }] = slots;
+      if (itstate !== 0) continue;
+      instruction.stepTarget = (region.number << TRACE_BITS) | index;
+      instruction.stepClass = limitClass;
+      instruction.countdown = 0;
+    }
+    return region;
+  }
+
   /** Makes a trace's head reachable from other regions. Addresses outside flash can share a slot. */
   publish({ address, target }: PlacedInstruction): void {
     const slot = this.space.directorySlot(address);
@@ -87,7 +125,7 @@ export class Regions {
   }
 
   dropAll(): void {
-    for (const region of this.byNumber.values()) this.drop(region, this.hotness);
+    for (const regions of [...this.containing.values()]) for (const region of regions) this.drop(region, this.hotness);
   }
 
   private heat({ countdown, translated }: PlacedInstruction): number {
@@ -122,31 +160,42 @@ export class Regions {
     return NOWHERE;
   }
 
-  private add(traces: readonly Trace[]): Region {
-    const instructions = instructionsOf(traces);
-    const addresses = [...instructions].map(({ address }) => address >>> 0);
+  private register(traces: readonly Trace[]): Region {
+    const addresses = [...instructionsOf(traces)].map(({ address }) => address >>> 0);
     const number = this.spare.pop() ?? this.byNumber.size + 1;
-    const region = { number, traces, start: Math.min(...addresses), end: Math.max(...addresses) + 4 };
+    const region = { number, traces, start: Math.min(...addresses), end: Math.max(...addresses) + 4, steps: [] };
     this.byNumber.set(number, region);
-    for (const instruction of instructions) {
+    return region;
+  }
+
+  private add(traces: readonly Trace[]): Region {
+    const region = this.register(traces);
+    const { number } = region;
+    for (const instruction of instructionsOf(traces)) {
       this.containing.set(instruction, [...(this.containing.get(instruction) ?? []), region]);
       instruction.translated = true;
       // The interpreter comes to the middle of a trace after any interrupt. That is no reason to start another there.
-      if (instruction.target === 0) instruction.countdown = NO_COUNTDOWN;
+      if (instruction.target === 0 && instruction.stepTarget === 0) instruction.countdown = NO_COUNTDOWN;
     }
     for (const [index, { slots, limitClass }] of traces.entries()) {
       const head = slots[0].instruction;
       head.target = (number << TRACE_BITS) | index;
       head.limitClass = limitClass;
-      head.countdown = 0;
+      head.countdown = head.misses = 0;
       this.publish(head);
     }
     return region;
   }
 
   private drop(region: Region, patience: number): void {
-    this.byNumber.delete(region.number);
-    this.spare.push(region.number);
+    if (this.byNumber.get(region.number) !== region) return;
+    for (const { number, traces } of [region, ...region.steps]) {
+      this.byNumber.delete(number);
+      this.spare.push(number);
+      for (const { slots } of traces) {
+        if (slots[0].instruction.stepTarget >> TRACE_BITS === number) slots[0].instruction.stepTarget = 0;
+      }
+    }
     for (const { slots } of region.traces) {
       slots[0].instruction.target = 0;
       this.space.write(this.space.directorySlot(slots[0].instruction.address), 0, 0);

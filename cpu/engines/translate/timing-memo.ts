@@ -2,7 +2,6 @@ import type { Counters } from "../../../base/counters.ts";
 import type { CodeMemory } from "../../../memory/code-memory.ts";
 import { STAMP_SHIFT } from "../../../memory/line-cache.ts";
 import type { Pipeline } from "../../pipeline/pipeline.ts";
-import { setLimits } from "./limits.ts";
 import { PipelineStates } from "./pipeline-states.ts";
 import { record, StepKind } from "./recording.ts";
 import { after, outcomeOf, type Path } from "./trace.ts";
@@ -24,12 +23,18 @@ export class TimingMemo {
   private doors: number[] = [];
   private readonly states: PipelineStates;
   private free: number = 0;
+  /** See `defer`. The entry is 0 when the pipeline is up to date. */
+  private deferredEntry: number = 0;
+  private deferredAt: number = 0;
+  private deferredPath: number = 0;
 
   constructor(
     private readonly space: Workspace,
     private readonly pipeline: Pipeline,
     private readonly code: CodeMemory,
     private readonly counters: Counters,
+    /** Told when it has become full. */
+    private readonly onFull: () => void,
   ) {
     this.states = new PipelineStates(pipeline);
     this.clear();
@@ -71,9 +76,21 @@ export class TimingMemo {
     return this.doors[state];
   }
 
-  /** Puts the pipeline in the state that an entry leads to. */
-  leave(entry: number, now: number): void {
-    this.states.restore(this.space.read(entry, Entry.To), now);
+  /**
+   * Notes that the pipeline is in the state that an entry leads to, with the first instruction of `path` decoded unless that
+   * is 0. Most devices and events never look, so it is put there only by `catchUp`.
+   */
+  defer(entry: number, now: number, path: number): void {
+    this.deferredEntry = entry;
+    this.deferredAt = now;
+    this.deferredPath = path;
+  }
+
+  catchUp(): void {
+    if (this.deferredEntry === 0) return;
+    this.states.restore(this.space.read(this.deferredEntry, Entry.To), this.deferredAt);
+    this.deferredEntry = 0;
+    if (this.deferredPath !== 0) this.pipeline.decode(this.path(this.deferredPath).slots[0].instruction);
   }
 
   /** Times and counts a path, as the interpreter would have. */
@@ -118,7 +135,7 @@ export class TimingMemo {
       space.write(entry, Entry.NextInBucket, space.read(space.bucket(from, key), 0));
       space.write(space.bucket(from, key), 0, entry);
     }
-    if (this.full) setLimits(space, 0);
+    if (this.full) this.onFull();
     return entry;
   }
 

@@ -5,7 +5,7 @@ import { extraOf, Outcome, READ_BITS, routeOf } from "../../pipeline/outcome.ts"
 import { Trait, Unit } from "../../pipeline/timed-instruction.ts";
 import { Reg } from "../../registers.ts";
 import type { InstructionStore, PlacedInstruction } from "../instruction-store.ts";
-import { ENTRY_COST, limitClassOf, withInstruction } from "./limits.ts";
+import { ENTRY_COST, limitClassOf, promptClassOf, withInstruction } from "./limits.ts";
 import { OUTCOME_BITS } from "./workspace.ts";
 
 /** Every combination of outcomes is timed and kept apart, so a trace ends before it has many. */
@@ -30,7 +30,7 @@ export interface Slot {
   readonly readsFlash: boolean;
   /** The SRAMs that generated code reaches here, as `Outcome` bits. If both, the bit above the field is set for SRAM2. */
   readonly srams: number;
-  /** The executor carries it out, and its field is `delegatedField`. Only the first of a trace can be. */
+  /** The executor carries it out, and its field is `delegatedField`. It is alone in its trace. */
   readonly delegated: boolean;
 }
 
@@ -41,6 +41,8 @@ export interface Trace {
   readonly next: number;
   /** Which limit applies to it: see `limits.ts`. */
   readonly limitClass: number;
+  /** For a step at which a whole trace begins, that one's class. */
+  readonly wholeClass?: number;
 }
 
 /** The first `length` slots of a trace. If `leaves`, the last is a conditional branch that was taken. A path of no slots brings the first to the decode stage. */
@@ -76,6 +78,16 @@ export function hasDirectTarget({ op }: PlacedInstruction): boolean {
 
 export function after({ address, size }: PlacedInstruction): number {
   return (address + size) | 0;
+}
+
+/** Names the place at which a trace begins. Only a step can begin inside an IT block. */
+export function keyOf(address: number, itstate: number): number {
+  return 256 * address + itstate;
+}
+
+/** ITSTATE after an instruction. */
+export function itstateAfter({ instruction, itstate }: Pick<Slot, "instruction" | "itstate">): number {
+  return itstate === 0 && instruction.op === Op.It ? instruction.imm : advanceIt(itstate);
 }
 
 /** The outcome and the reads that the interpreter would have given the pipeline for one slot of a path. */
@@ -118,7 +130,7 @@ export function groupAt(
   let itstate = 0;
   for (; instruction; instruction = store.known(after(instruction))) {
     group.push({ instruction, itstate });
-    itstate = itstate === 0 && instruction.op === Op.It ? instruction.imm : advanceIt(itstate);
+    itstate = itstateAfter({ instruction, itstate });
     if (itstate === 0) return group;
   }
   return [];
@@ -148,9 +160,12 @@ function follow(address: number, around: Surroundings): Trace {
     const delegated = !group.every(({ instruction, itstate }) => canTranslate(instruction, itstate));
     if (delegated && (slots.length > 0 || !canDelegate(group[0].instruction))) break;
     const [placed, bitsAfter] = placeOutcomes(group, bits, delegated);
+    if (delegated) {
+      const [{ instruction }] = placed;
+      return { address, slots: placed, next: after(instruction), limitClass: promptClassOf(instruction) };
+    }
     const costAfter = placed.reduce((sum, slot) => withInstruction(sum, slot.instruction, slot.readsFlash), cost);
-    const enough =
-      slots.length > 0 && bitsAfter > bits && bitsAfter > ENOUGH_OUTCOME_BITS + (slots[0].delegated ? 4 : 0);
+    const enough = slots.length > 0 && bitsAfter > bits && bitsAfter > ENOUGH_OUTCOME_BITS;
     if (enough || bitsAfter > OUTCOME_BITS || limitClassOf(costAfter) < 0) break;
     slots.push(...placed);
     bits = bitsAfter;

@@ -2,6 +2,7 @@ import type { Clock } from "../../../base/clock.ts";
 import type { Bus } from "../../../memory/bus.ts";
 import { DataSide } from "../../../memory/code-memory.ts";
 import type { Heap } from "../../../memory/heap.ts";
+import type { AccessObserver } from "../../execute/data-port.ts";
 import type { Watchpoints } from "../../execute/watchpoints.ts";
 import { divideExtra } from "../../pipeline/arithmetic.ts";
 import { Reg } from "../../registers.ts";
@@ -11,9 +12,9 @@ import { NO_COUNTDOWN } from "../interpreter.ts";
 import { Delegate, FINISHED } from "./delegate.ts";
 import { tabulateMultiplies } from "./emit-compute.ts";
 import { emitRegion } from "./emit-region.ts";
-import { limitOf, setLimits } from "./limits.ts";
+import { Limits } from "./limits.ts";
 import { MpuGuard, type Permissions, UNGUARDED } from "./mpu-guard.ts";
-import { Regions } from "./regions.ts";
+import { type Region, Regions } from "./regions.ts";
 import { createRuntime, type Runtime } from "./runtime.ts";
 import { TimingMemo } from "./timing-memo.ts";
 import { fieldBits, sramsOf } from "./trace.ts";
@@ -22,6 +23,8 @@ import { Control, LATE, Workspace } from "./workspace.ts";
 /** After this many bail-outs in one period of cycles, an instruction is translated in another way, or not at all. */
 const MAX_BAILS = 24;
 const BAIL_PERIOD = 1 << 16;
+/** A trace is given steps when it has been missed this many times as often as it took to become hot. */
+const MISSES_PER_HOTNESS = 4;
 /** An entry's count is a 32-bit word. */
 const SETTLE_CYCLES = 1 << 30;
 
@@ -32,7 +35,9 @@ export class Translator {
   private readonly memo: TimingMemo;
   private readonly regions: Regions;
   private readonly guard: MpuGuard;
-  private readonly delegate: Delegate["execute"];
+  private readonly limits: Limits;
+  private readonly delegate: Delegate;
+  private readonly executeDelegated: Delegate["execute"];
   /** Made when it is first needed; null if the host refuses it. */
   private runtime: Runtime | null | undefined = undefined;
   private guarded: boolean = false;
@@ -47,16 +52,21 @@ export class Translator {
     heap: Heap,
     bus: Bus,
     private readonly watchpoints: Watchpoints,
+    observer: AccessObserver,
     private readonly hotness: number,
   ) {
     const { r, code, store, pipeline, counters, system } = parts;
     this.clock = parts.context.clock;
     this.space = new Workspace(heap, r, bus.ram, bus.matrix, code, system.stack.active);
-    this.memo = new TimingMemo(this.space, pipeline, code, counters);
+    this.limits = new Limits(this.space);
+    this.memo = new TimingMemo(this.space, pipeline, code, counters, () => this.limits.set(0));
     this.regions = new Regions(this.space, store, hotness);
     this.guard = new MpuGuard(this.space, system);
-    const delegate = new Delegate(parts, this.memo);
-    this.delegate = (path, entry, now) => delegate.execute(path, entry, now);
+    const { space, memo, limits } = this;
+    const delegate = new Delegate(parts, { space, memo, limits, bus, watchpoints, observer });
+    this.delegate = delegate;
+    this.executeDelegated = (site, entry, now) => delegate.execute(site, entry, now);
+    code.settleTiming = () => memo.catchUp();
     store.countdown = hotness;
     store.onDropped = (instruction) => {
       this.regions.dropContaining(instruction);
@@ -68,52 +78,103 @@ export class Translator {
 
   /** Runs generated code from this instruction if it can, and returns whether it did. */
   enter(instruction: PlacedInstruction): boolean {
-    const { clock, space } = this;
+    const { clock, space, limits } = this;
     const { r, code, system, pipeline } = this.parts;
     if (code.busy && (instruction.cell >= 0 || pipeline.fetch.blocked)) return false;
-    if (this.isLate(instruction) || r[Reg.ITSTATE] !== 0 || this.watchpoints.watchesReads) return false;
+    if (r[Reg.ITSTATE] !== 0 || this.watchpoints.watchesReads) return false;
     const permissions = system.mpuActive ? this.guard.permissions() : UNGUARDED;
-    if (this.memo.full || (permissions !== UNGUARDED && !this.guarded)) this.startAfresh(permissions);
-    if (instruction.target === 0 && (!this.translate(instruction) || this.isLate(instruction))) return false;
-    if (permissions !== this.cleared && !this.mayExecute(permissions)) return false;
+    if (this.memo.full || this.regions.full || (permissions !== UNGUARDED && !this.guarded))
+      this.startAfresh(permissions);
+    if (!this.prepare(instruction)) return false;
+    limits.review();
+    const target = this.wayIn(instruction, clock.tick);
+    if (target === 0 || (permissions !== this.cleared && !this.mayExecute(permissions))) return false;
 
     const { control } = space;
     const readsFlash = permissions.readsFlash && !code.busy;
-    setLimits(space, clock.dueTick);
+    limits.set(clock.dueTick);
+    this.delegate.guarded = permissions !== UNGUARDED;
     space.write(control, Control.LoadMarks, permissions.loadMarks);
     space.write(control, Control.StoreMarks, permissions.storeMarks);
     space.write(control, Control.FlashBytes, readsFlash ? code.dataSide[DataSide.DirectBytes] : 0);
     space.write(control, Control.TrapsUnaligned, system.trapsUnaligned ? 1 : 0);
-    return this.run(instruction);
+    return this.run(instruction, target);
   }
 
-  private isLate({ limitClass }: PlacedInstruction): boolean {
-    return this.clock.tick >= limitOf(this.space, limitClass, this.clock.dueTick);
+  /** Translates what is due to be. Returns whether the instruction has any generated code. */
+  private prepare(instruction: PlacedInstruction): boolean {
+    const { target, stepTarget, misses } = instruction;
+    if (target === 0) return (stepTarget !== 0 && misses <= this.hotness >> 2) || this.translate(instruction);
+    if (misses >= MISSES_PER_HOTNESS * this.hotness) this.install(this.regions.growSteps(instruction, misses >> 3));
+    return true;
   }
 
-  private run(head: PlacedInstruction): boolean {
+  /** Its trace, or its step if an event is too near for that; or 0. */
+  private wayIn(instruction: PlacedInstruction, now: number): number {
+    const { limits } = this;
+    const { dueTick } = this.clock;
+    const { target, stepTarget } = instruction;
+    if (target !== 0 && limits.admits(instruction.limitClass, now, dueTick)) return target;
+    if (stepTarget !== 0) return limits.admits(instruction.stepClass, now, dueTick) ? stepTarget : 0;
+    instruction.misses++;
+    return 0;
+  }
+
+  private run(head: PlacedInstruction, target: number): boolean {
     const { clock, space, memo } = this;
     const { r, pipeline, store } = this.parts;
     const { control } = space;
     if (Math.abs(clock.cycles - this.settledAt) > SETTLE_CYCLES) this.settleCounts();
-    const { tick: began, dueTick } = clock;
+    const began = clock.tick;
     const door = memo.enter(head.address);
     space.write(control, Control.Entry, door);
     space.write(control, Control.Now, pipeline.now);
-    space.write(control, Control.Bailed, 0);
-    this.runtime?.dispatch(head.target);
-
-    const bailed = space.read(control, Control.Bailed);
-    const entry = space.read(control, Control.Entry);
-    if (bailed !== FINISHED) memo.leave(entry, space.read(control, Control.Now));
+    let bailed: number;
+    try {
+      bailed = this.dispatch(target);
+    } finally {
+      memo.catchUp();
+    }
     const stoppedShort = bailed > 0;
-    const ran = !stoppedShort || this.finishBailOut(bailed) || entry !== door;
+    const ran = !stoppedShort || this.finishBailOut(bailed) || space.read(control, Control.Entry) !== door;
     clock.tick = pipeline.now;
-    if (bailed === LATE || clock.tick >= dueTick) return ran;
+    if (bailed === LATE || clock.tick >= clock.dueTick) return ran;
 
     if (!stoppedShort) this.noteArrival(store.known(r[Reg.PC]));
     if (this.hotness > 1) head.review(clock.tick - began);
     return ran;
+  }
+
+  /** Runs generated code, and the events that need nothing of the core. Returns `Control.Bailed`. */
+  private dispatch(first: number): number {
+    const { space, memo } = this;
+    const { control } = space;
+    const runtime = this.runtime as Runtime;
+    for (let target = first; ; ) {
+      space.write(control, Control.Bailed, 0);
+      runtime.dispatch(target);
+      const bailed = space.read(control, Control.Bailed);
+      if (bailed === FINISHED) return bailed;
+      const now = space.read(control, Control.Now);
+      memo.defer(space.read(control, Control.Entry), now, 0);
+      target = bailed === LATE ? this.wayOn(now) : 0;
+      if (target === 0) return bailed;
+    }
+  }
+
+  /** Where to go on from, after a trace whose limit had come; or 0. */
+  private wayOn(now: number): number {
+    const { clock } = this;
+    const { r, store } = this.parts;
+    if (clock.dueTick === 0 || r[Reg.ITSTATE] !== 0 || this.memo.full) return 0;
+    if (now >= clock.dueTick) {
+      clock.tick = now;
+      clock.fireQuietly();
+      if (now >= clock.dueTick) return 0;
+      this.limits.set(clock.dueTick);
+    }
+    const instruction = store.known(r[Reg.PC]);
+    return instruction ? this.wayIn(instruction, now) : 0;
   }
 
   /** Times the instructions that ran before the one that bailed out. Returns whether there were any. */
@@ -139,23 +200,34 @@ export class Translator {
   private noteArrival(instruction: PlacedInstruction | undefined): void {
     if (instruction?.attention !== 0) return;
     if (instruction.target !== 0) this.regions.publish(instruction);
+    else if (instruction.stepTarget !== 0) instruction.misses++;
     else if (instruction.translated) instruction.countdown = Math.min(instruction.countdown, this.hotness >> 2);
   }
 
   private translate(root: PlacedInstruction): boolean {
-    if (this.regions.full) this.startAfresh(UNGUARDED);
-    const { space, memory, guarded } = this;
     const runtime = this.runtime === undefined ? this.createRuntime() : this.runtime;
     const region = runtime ? this.regions.grow(root) : undefined;
     if (!runtime || !region) {
       root.countdown = runtime ? REST : NO_COUNTDOWN;
       return false;
     }
-    const bytes = emitRegion({ space, guarded, ...region, addPath: (path) => this.memo.addPath(path) });
-    const host = { memory, time: runtime.time, readData: runtime.readData, divideExtra, delegate: this.delegate };
-    runtime.table.set(region.number, new WebAssembly.Instance(new WebAssembly.Module(bytes), { host }).exports.run);
-    this.cleared = UNGUARDED;
+    this.install(region);
     return true;
+  }
+
+  private install(region: Region): void {
+    const { space, memory, guarded, memo, delegate } = this;
+    const { time, readData, table } = this.runtime as Runtime;
+    const bytes = emitRegion({
+      space,
+      guarded,
+      ...region,
+      addPath: (path) => memo.addPath(path),
+      addSite: (path) => delegate.addSite(path),
+    });
+    const host = { memory, time, readData, divideExtra, delegate: this.executeDelegated };
+    table.set(region.number, new WebAssembly.Instance(new WebAssembly.Module(bytes), { host }).exports.run);
+    this.cleared = UNGUARDED;
   }
 
   private createRuntime(): Runtime | null {
@@ -185,6 +257,7 @@ export class Translator {
     this.settleCounts();
     this.regions.dropAll();
     this.memo.clear();
+    this.delegate.clear();
     this.guarded ||= permissions !== UNGUARDED;
   }
 

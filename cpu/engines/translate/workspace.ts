@@ -57,6 +57,9 @@ export const enum Entry {
   NextInBucket = 96,
   /** Its index among the journals of counts. */
   Journal = 100,
+  /** If it brings a load or store to the decode stage: a route, and the cycles until that hands over its data and ends. */
+  Route = 104,
+  Delays = 108,
   Script = 112,
 }
 
