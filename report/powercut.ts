@@ -66,7 +66,8 @@ export function campaignScope({ operations, tears, depth, seed, marginal, sample
 
 export function dangerSentence({ dangerSeconds, seconds, firstCuts, total }: PowercutReport): string {
   const extent = `${firstCuts < total ? "at least " : ""}${milliseconds(dangerSeconds)}`;
-  return `One power failure bricks the device for ${extent} of the update's ${duration(seconds)} (${percent(dangerSeconds, seconds)}).`;
+  const share = dangerSeconds < seconds / 1000 ? "under 0.1%" : percent(dangerSeconds, seconds);
+  return `The device can be bricked during ${extent} of the update's ${duration(seconds)} (${share}).`;
 }
 
 export function milliseconds(seconds: number): string {
