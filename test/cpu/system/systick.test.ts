@@ -60,6 +60,7 @@ describe("SysTick (B3.3)", () => {
   ])("follows a change of HCLK (CLKSOURCE %i)", (source, divider) => {
     const rig = started(15999, ENABLE | TICKINT | source);
     rig.clock.advance();
+    rig.write(ICSR, 1 << 25); // PENDSTCLR
     rig.clock.setFrequency(120e6);
     rig.clock.advance();
     expect(rig.clock.seconds).toBeCloseTo(divider * (16000 / 16e6 + 16000 / 120e6), 12);
