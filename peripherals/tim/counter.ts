@@ -39,9 +39,17 @@ export class TimCounter {
     return this.at.position;
   }
 
-  /** The positions of the overflow and the underflow. */
-  get turningPoints(): number[] {
-    return this.at.sweep === Sweep.Both ? [0, this.at.top] : [0];
+  /** How many overflows and underflows come up to a cycle. Coming in from above ARR is neither. */
+  turnsUntil(cycle: number): number {
+    const { position, since, phase, cyclesPerCount } = this.at;
+    if (cyclesPerCount === 0) return 0;
+    return this.turnsTo(position + Math.floor((cycle - since + phase) / cyclesPerCount)) - this.turnsTo(position);
+  }
+
+  /** The cycle of the first, second or later of those. */
+  cycleOfTurn(turn: number): number {
+    const { position, since, phase, cyclesPerCount } = this.at;
+    return since - phase + ((this.turnsTo(position) + turn) * this.turnSpacing - position) * cyclesPerCount;
   }
 
   countAt(cycle: number): number {
@@ -113,6 +121,14 @@ export class TimCounter {
   private get period(): number {
     const { sweep, top } = this.at;
     return sweep === Sweep.Both ? Math.max(1, 2 * top) : top + 1;
+  }
+
+  private get turnSpacing(): number {
+    return this.at.sweep === Sweep.Both ? this.at.top : this.at.top + 1;
+  }
+
+  private turnsTo(position: number): number {
+    return Math.floor(Math.max(position, 0) / this.turnSpacing);
   }
 
   private positionAt(cycle: number): number {

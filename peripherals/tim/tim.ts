@@ -164,17 +164,27 @@ export class Tim implements Peripheral {
       this.reachEvent(this.active.due);
       this.active.due = this.nextEvent();
     }
+    this.passTurns(this.counter.turnsUntil(now));
     this.counter.moveTo(now);
+  }
+
+  /** Counts repetitions over turns that were no events, so that any update among them changed nothing else. */
+  private passTurns(turns: number): void {
+    const { CR1: cr1, RCR } = this.registers;
+    if (turns === 0 || cr1.has(CR1.UDIS)) return;
+    const beyond = turns - this.active.repetitions - 1;
+    this.active.repetitions = beyond < 0 ? -beyond - 1 : RCR.value - (beyond % (RCR.value + 1));
   }
 
   private reachEvent(cycle: number): void {
     const { counter, active } = this;
     const { CR1: cr1 } = this.registers;
-    // Coming in from above ARR is neither an overflow nor an underflow.
-    const comingIn = counter.position < 0 && counter.cycleOf(0) === cycle;
+    const turns = counter.turnsUntil(cycle);
+    const turnsNow = turns > 0 && counter.cycleOfTurn(turns) === cycle;
+    this.passTurns(turnsNow ? turns - 1 : turns);
     counter.moveTo(cycle);
     const { position } = counter;
-    if (!comingIn && counter.turningPoints.includes(position) && !cr1.has(CR1.UDIS) && active.repetitions-- === 0) {
+    if (turnsNow && !cr1.has(CR1.UDIS) && active.repetitions-- === 0) {
       if (cr1.has(CR1.OPM)) cr1.put(CR1.CEN, false);
       this.loadShadows();
       if (position === 0) counter.restart();
@@ -232,11 +242,11 @@ export class Tim implements Peripheral {
     return slopes.map((falling) => this.counter.positionOf(this.activeCompares[channel], falling));
   }
 
-  /** Whether an update would do more than set its flag. */
+  /** Whether an update would do more than set its flag and reload the repetition counter. */
   private get updateHasEffect(): boolean {
-    const { CR1: cr1, PSC, ARR, RCR } = this.registers;
-    const { psc, arr, repetitions } = this.active;
-    if (cr1.has(CR1.OPM) || psc !== PSC.value || arr !== ARR.value || repetitions + RCR.value !== 0) return true;
+    const { CR1: cr1, PSC, ARR } = this.registers;
+    const { psc, arr } = this.active;
+    if (cr1.has(CR1.OPM) || psc !== PSC.value || arr !== ARR.value) return true;
     return this.activeCompares.some((value, channel) => value !== this.compare(channel));
   }
 
@@ -245,11 +255,13 @@ export class Tim implements Peripheral {
     if (!counter.running) return NEVER;
     const { CR1: cr1, SR, DIER } = this.registers;
     const wanted = ~SR.value | (DIER.value >> DMA_SHIFT);
-    const positions = !cr1.has(CR1.UDIS) && (wanted & UPDATE || this.updateHasEffect) ? counter.turningPoints : [];
+    const updates = !cr1.has(CR1.UDIS) && (wanted & UPDATE || this.updateHasEffect);
+    let first = updates ? counter.cycleOfTurn(this.active.repetitions + 1) : NEVER;
     for (let channel = 0; channel < this.kind.channels; channel++) {
-      if (wanted & (2 << channel)) positions.push(...this.matchPositions(channel));
+      if (!(wanted & (2 << channel))) continue;
+      for (const position of this.matchPositions(channel)) first = Math.min(first, counter.cycleOf(position));
     }
-    return positions.reduce((first, position) => Math.min(first, counter.cycleOf(position)), NEVER);
+    return first;
   }
 
   private update(): void {
