@@ -154,7 +154,7 @@ export class RegisterBank<Name extends string = string> implements Device {
   readonly registers: Readonly<Record<Name, Register>>;
   private readonly values: Uint32Array;
   private readonly resetValues: Uint32Array;
-  private readonly byWord: (Register | undefined)[] = [];
+  private readonly byWord: (Register | undefined)[];
 
   constructor(
     readonly name: string,
@@ -168,6 +168,9 @@ export class RegisterBank<Name extends string = string> implements Device {
     const registers = entries.map(
       ([register, spec], index) => new Register(values, index, register, behaviourOf(spec)),
     );
+    // Filled, since the host keeps a sparse array as a dictionary.
+    const words = registers.reduce((most, { spec }) => Math.max(most, (spec.offset >> 2) + 1), 0);
+    this.byWord = new Array<Register | undefined>(words).fill(undefined);
     for (const register of registers) this.byWord[register.spec.offset >> 2] = register;
     this.registers = Object.fromEntries(registers.map((register) => [register.name, register])) as Record<
       Name,

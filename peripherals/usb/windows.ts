@@ -1,5 +1,5 @@
 import type { Size } from "../../base/bytes.ts";
-import type { Device, Master } from "../../memory/device.ts";
+import type { Device, Master, Port } from "../../memory/device.ts";
 
 const HOST_REGISTERS = { from: 0x400, to: 0x800 };
 const FIFO_SHIFT = 12;
@@ -42,6 +42,10 @@ export class OtgWindows implements Device {
 
   isIdleStore(offset: number, size: Size, value: number): boolean {
     return this.blockAt(offset)?.isIdleStore?.(offset, size, value) ?? false;
+  }
+
+  port(offset: number, size: Size): Port | undefined {
+    return this.blockAt(offset)?.port?.(offset, size);
   }
 
   registerName(offset: number): string | undefined {

@@ -23,8 +23,8 @@ const MIN_QUIET_CYCLES = 100;
 /** For a loop that waits when no event is to come. */
 const MAX_JUMP_CYCLES = 2 ** 30;
 
-/** In interpreted instructions: a look, a step of one, a study, a step of one, and an instruction of generated code. */
-const COST = { look: 12, step: 2, study: 60, studiedStep: 4, translated: 1 / 30 };
+/** In interpreted instructions: a look, a step of one, a study, a step of one; in generated code, an instruction and a poll. */
+const COST = { look: 12, step: 2, study: 60, studiedStep: 4, translated: 1 / 20, poll: 1.5 };
 
 /** Each peripheral has a kilobyte of addresses to itself. */
 const DEVICE_SHIFT = 10;
@@ -169,7 +169,7 @@ export class LoopSkipper implements AccessObserver {
       }
       if (instruction === anchor) {
         away = 0;
-        const gain = this.visit(parts, visits++);
+        const gain = this.visit(parts, visits++, anchor.lapSteps > FIRST_PATIENCE);
         const hopeless = visits === MAX_VISITS || (this.studied.length > 1 && this.cost > HOPELESS_COST);
         if (gain > 0 || hopeless) return gain;
       }
@@ -189,12 +189,12 @@ export class LoopSkipper implements AccessObserver {
   }
 
   /** Of the laps that end here, tries the one that changes the fewest registers. Returns the gain. */
-  private visit(parts: CoreParts, index: number): number {
+  private visit(parts: CoreParts, index: number, long: boolean): number {
     const { visits, recording } = this;
     const { r } = parts;
     visits[index] ??= new Visit(parts);
     const now = visits[index];
-    now.capture(recording.length, this.journal.length, index === 0 ? undefined : visits[index - 1]);
+    now.capture(recording.length, this.journal.length, index === 0 ? undefined : visits[index - 1], long);
     let start: Visit | undefined;
     let fewest = Number.POSITIVE_INFINITY;
     for (let earlier = index - 1; earlier >= 0 && fewest > 0; earlier--) {
@@ -253,11 +253,13 @@ export class LoopSkipper implements AccessObserver {
     const { instruction: anchor } = recording.at(from);
     const steps = recording.length - from;
     if (anchor.lapSteps !== 0 || this.countedAt < from) anchor.lapSteps = steps;
+    let each = steps * (anchor.translated && !code.busy ? COST.translated : 1);
     for (let index = from; index < recording.length; index++) {
       const { poll } = recording.at(index).instruction;
-      if (poll) poll.waitedValue = poll.value;
+      if (!poll) continue;
+      poll.waitedValue = poll.value;
+      each += COST.poll;
     }
-    const each = steps * (anchor.translated && !code.busy ? COST.translated : 1);
     return laps * (each + (this.storedAt >= from ? 1 : 0));
   }
 

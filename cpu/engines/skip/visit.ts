@@ -31,7 +31,7 @@ export class Visit {
     this.words = new Int32Array(DATA_CACHE_AT + parts.code.dataCache.ways);
   }
 
-  capture(steps: number, journalled: number, previous: Visit | undefined): void {
+  capture(steps: number, journalled: number, previous: Visit | undefined, long: boolean): void {
     const { words } = this;
     const { r, pipeline, code, system, context } = this.parts;
     this.steps = steps;
@@ -45,9 +45,9 @@ export class Visit {
     words[At.CodeFills] = code.instructionCache.fills;
     for (let mask = 0; mask < MASK_REGISTERS.length; mask++)
       words[At.Masks + mask] = system.readSpecial(MASK_REGISTERS[mask]);
-    // A loop may name more literals than the data cache holds. Until it has missed, the order is not worth finding.
+    // A loop may name more literals than the data cache holds. For a short lap, the order is not worth finding until it has missed.
     this.dataFills = code.dataCache.fills;
-    if (previous && (previous.dataFills !== this.dataFills || previous.words[DATA_CACHE_AT] >= 0)) {
+    if (previous ? previous.dataFills !== this.dataFills || previous.words[DATA_CACHE_AT] >= 0 : long) {
       code.dataCache.saveOrder(words, DATA_CACHE_AT);
     } else words[DATA_CACHE_AT] = -1;
   }
