@@ -1,21 +1,34 @@
 import { basename } from "node:path";
 import { count } from "../base/format.ts";
-import type { Report } from "../machine/results.ts";
 import { swapCampaign } from "./campaigns.ts";
-import { against, atLeast, atMost, type Case, type Figure } from "./figure.ts";
+import { against, atMost, type Case, type Figure } from "./figure.ts";
 import { build, type ProgramName } from "./firmware.ts";
 import { updateBy } from "./links.ts";
-import { compare, measure } from "./measure.ts";
+import { compare } from "./measure.ts";
+import { againstPlain, againstPlainByWall, memory } from "./plain.ts";
 import { programByStlink } from "./probe.ts";
-import { type FlashlineRun, flashline, qemu } from "./simulators.ts";
+import { bareNode, qemu, running } from "./simulators.ts";
 
 const REAL_HCLK = 120e6;
-const KERNEL_RATIO = 2;
-const LIBRARY_RATIO = 4;
+const KERNEL_RATIO = 1;
+const LIBRARY_RATIO = 1.8;
 
-function running(elf: string): () => FlashlineRun<Report> {
-  return () => flashline<Report>(["run", elf, "--max-time", "1000s"]);
-}
+/** The most that a simulated second of each may cost, against one of plain computation. */
+const PLAIN_RATIOS: Partial<Record<ProgramName, number>> = {
+  "main-loop": 1,
+  "cyccnt-delay": 1,
+  "systick-delay": 1,
+  "counted-poll": 1,
+  "counted-delay": 1,
+  "idle-store": 1,
+  "hal-delay": 0.15,
+  "hal-flash": 1,
+  "program-bytes": 2,
+  exceptions: 3,
+  "crc-unit": 5,
+  "bit-bang": 5,
+  "polled-spi": 5,
+};
 
 function checkOutput(ours: string, peer: string, theirs: string): void {
   if (ours !== "" && ours === theirs) return;
@@ -26,16 +39,14 @@ async function againstQemu(elf: string, ratio: number): Promise<Figure[]> {
   const [ours, theirs] = await compare(running(elf), () => qemu(elf));
   checkOutput(ours.result.output, "QEMU", theirs.result);
   const { cycles, instructions } = ours.result.report;
+  const speed = `${(cycles / REAL_HCLK / ours.seconds).toFixed(1)} times a chip's speed`;
   const rate = `${count(instructions / ours.seconds / 1e6)} million instructions a second`;
-  return [
-    atMost(ratio, "time / QEMU's", ours.seconds / theirs.seconds, against(ours, theirs)),
-    atLeast(3, "speed / a 120 MHz chip's", cycles / REAL_HCLK / ours.seconds, rate),
-  ];
+  return [atMost(ratio, "time / QEMU's", ours.seconds / theirs.seconds, `${against(ours, theirs)}; ${speed}; ${rate}`)];
 }
 
-async function wallTime(name: ProgramName, seconds: number, samples?: number): Promise<Figure[]> {
-  const run = await measure(running(build(name)), samples);
-  return [atMost(seconds, "seconds", run.seconds, `${run.result.report.seconds.toFixed(1)} s simulated`)];
+async function startUp(): Promise<Figure[]> {
+  const [ours, theirs] = await compare(running(build("tiny")), bareNode);
+  return [atMost(6, "time / Node's own", ours.seconds / theirs.seconds, against(ours, theirs))];
 }
 
 async function scaling(small: ProgramName, large: ProgramName): Promise<Figure[]> {
@@ -44,7 +55,7 @@ async function scaling(small: ProgramName, large: ProgramName): Promise<Figure[]
   const from = `from ${count(once.result.megabytes)} MB`;
   return [
     atMost(10, "time / the smaller run's", tenfold.seconds / once.seconds, against(tenfold, once)),
-    atMost(250, "memory, MB", tenfold.result.megabytes, from),
+    memory(tenfold.result.megabytes, from),
   ];
 }
 
@@ -52,8 +63,7 @@ async function openocd(): Promise<Figure[]> {
   const runs = [];
   while (runs.length < 5) runs.push(await programByStlink(64 << 10));
   const { wallSeconds, flashSeconds } = runs.toSorted((a, b) => a.wallSeconds - b.wallSeconds)[2];
-  const detail = `${wallSeconds.toFixed(2)} s against ${flashSeconds.toFixed(2)} s`;
-  return [atMost(1, "time / the flash's busy time", wallSeconds / flashSeconds, detail)];
+  return [await againstPlainByWall(wallSeconds / flashSeconds, 5)];
 }
 
 async function dfu(): Promise<Figure[]> {
@@ -76,11 +86,13 @@ export function outsideCase(path: string): Case {
 export const CASES: readonly Case[] = [
   ...eachOf(["crc-bitwise", "crc-table", "sha256", "framing"], (name) => againstQemu(build(name), KERNEL_RATIO)),
   ...eachOf(["printf", "strtod", "qsort", "soft-float"], (name) => againstQemu(build(name), LIBRARY_RATIO)),
-  { name: "hal-flash", run: () => wallTime("hal-flash", 2) },
-  { name: "hal-delay", run: () => wallTime("hal-delay", 1) },
+  ...Object.entries(PLAIN_RATIOS).map(([name, ratio]) => ({
+    name,
+    run: async () => againstPlain(build(name as ProgramName), ratio),
+  })),
   { name: "tenfold-length", run: () => scaling("length-x1", "length-x10") },
   { name: "tenfold-code", run: () => scaling("code-x1", "code-x10") },
-  { name: "start-up", run: () => wallTime("tiny", 0.3, 9) },
+  { name: "start-up", run: startUp },
   { name: "openocd", run: openocd },
   { name: "dfu", run: dfu },
   { name: "powercut", run: swapCampaign },

@@ -24,7 +24,7 @@ function combine<Result>(runs: readonly Timed<Result>[]): Timed<Result> {
   return { seconds: median(runs.map(({ seconds }) => seconds)), result: runs[runs.length - 1].result };
 }
 
-function median(times: readonly number[]): number {
+export function median(times: readonly number[]): number {
   return times.toSorted((a, b) => a - b)[times.length >> 1];
 }
 

@@ -2,6 +2,7 @@
 import { type SpawnSyncReturns, spawnSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import type { Report as RunReport } from "../machine/results.ts";
 import { root } from "../toolchain/compile.ts";
 
 export interface FlashlineRun<Report> {
@@ -9,15 +10,32 @@ export interface FlashlineRun<Report> {
   report: Report;
   /** The process's peak resident size. */
   megabytes: number;
+  /** User and system time, of all its threads. */
+  processorSeconds: number;
 }
 
 const REPORT = join(root, "node_modules/.cache/flashline/bench-report.json");
 
 /** The built command, in a process of its own, with its JSON report. */
 export function flashline<Report>(args: readonly string[]): FlashlineRun<Report> {
-  const program = ["--require", join(root, "bench/peak-memory.cjs"), join(root, "dist/flashline.cjs")];
+  const program = ["--require", join(root, "bench/usage.cjs"), join(root, "dist/flashline.cjs")];
   const { stdout, output } = execute(process.execPath, [...program, ...args, "--json", REPORT]);
-  return { output: stdout, report: JSON.parse(readFileSync(REPORT, "utf8")), megabytes: Number(output[3]) / 1024 };
+  const { maxRSS, userCPUTime, systemCPUTime }: NodeJS.ResourceUsage = JSON.parse(output[3] as string);
+  return {
+    output: stdout,
+    report: JSON.parse(readFileSync(REPORT, "utf8")),
+    megabytes: maxRSS / 1024,
+    processorSeconds: (userCPUTime + systemCPUTime) / 1e6,
+  };
+}
+
+export function running(elf: string): () => FlashlineRun<RunReport> {
+  return () => flashline<RunReport>(["run", elf, "--max-time", "1000s"]);
+}
+
+/** Node, with nothing to do. */
+export function bareNode(): void {
+  execute(process.execPath, ["--eval", ""]);
 }
 
 /** Returns what the firmware printed. */

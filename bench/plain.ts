@@ -1,0 +1,32 @@
+// What a simulated second costs, against one of plain computation.
+import { atMost, type Figure } from "./figure.ts";
+import { build } from "./firmware.ts";
+import { measure, median } from "./measure.ts";
+import { running } from "./simulators.ts";
+
+const SAMPLES = 3;
+
+/** In processor time, without the start-up that an ELF which exits at once has too. */
+export function againstPlain(elf: string, target: number): Figure[] {
+  const [start, plain, subject] = [running(build("tiny")), running(build("framing")), running(elf)];
+  const rounds = Array.from({ length: SAMPLES }, () => [start(), plain(), subject()]);
+  const [startUp, plainTime, time] = [0, 1, 2].map((at) => median(rounds.map((runs) => runs[at].processorSeconds)));
+  const [, { report: plainReport }, { report, megabytes }] = rounds[0];
+  const [ours, theirs] = [(time - startUp) / report.seconds, (plainTime - startUp) / plainReport.seconds];
+  return [atMost(target, "cost / plain computation's", ours / theirs, costs(ours, theirs)), memory(megabytes)];
+}
+
+/** For work that was timed by the wall clock, in seconds for each simulated one. */
+export async function againstPlainByWall(cost: number, target: number): Promise<Figure> {
+  const { seconds, result } = await measure(running(build("framing")), SAMPLES);
+  const plain = seconds / result.report.seconds;
+  return atMost(target, "cost / plain computation's", cost / plain, costs(cost, plain));
+}
+
+export function memory(megabytes: number, detail?: string): Figure {
+  return atMost(250, "memory, MB", megabytes, detail);
+}
+
+function costs(ours: number, plain: number): string {
+  return `${(1 / ours).toFixed(1)} times a chip's speed, against ${(1 / plain).toFixed(1)}`;
+}
