@@ -2,6 +2,10 @@
 export class Listeners<Args extends unknown[] = []> {
   private listeners: readonly ((...args: Args) => void)[] = [];
 
+  get any(): boolean {
+    return this.listeners.length !== 0;
+  }
+
   /** Returns the remover. */
   add(listener: (...args: Args) => void): () => void {
     this.listeners = [...this.listeners, listener];

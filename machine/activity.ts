@@ -44,7 +44,7 @@ export class ObservedBus extends Bus {
   onDmaStore: (address: number) => void = () => {};
 
   override follows(address: number): boolean {
-    return this.registerStores?.follows(address) ?? false;
+    return super.follows(address) || (this.registerStores?.follows(address) ?? false);
   }
 
   override write(address: number, size: Size, value: number, master: Master): void {

@@ -24,8 +24,7 @@ export class Bus {
   onRemapped: () => void = () => {};
   /** Told after each store. */
   readonly written: Listeners = new Listeners();
-  /** Rises with each mapping. */
-  version: number = 0;
+  onMapped: () => void = () => {};
   /** What appears at address 0. */
   readonly alias: { target: number; size: number } = { target: 0, size: 0 };
   /** Newest first. */
@@ -49,7 +48,7 @@ export class Bus {
   /** A later mapping hides earlier ones where they overlap. */
   map(base: number, size: number, device: Device): void {
     this.regions.unshift({ base, size, device });
-    this.version++;
+    this.onMapped();
     this.regionsByPage.clear();
     this.lastPage = -1;
   }
@@ -111,9 +110,9 @@ export class Bus {
     this.written.tell();
   }
 
-  /** Whether the core's store to a device must come by `write` just now, and not go straight there. */
+  /** Whether anybody follows the core's stores to a register, which must then come by `write`. */
   follows(_address: number): boolean {
-    return false;
+    return this.written.any;
   }
 
   isSteady(address: number): boolean {

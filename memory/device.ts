@@ -18,7 +18,7 @@ export interface Counting {
   readonly counts: number;
 }
 
-/** A clock gate, as a register behind it sees it. */
+/** A clock gate, as a register behind it sees it. The clock is alerted when it opens or shuts. */
 export interface PortGate {
   readonly passesReads: boolean;
   /** Whether a store passes, which then counts as made. */
@@ -33,6 +33,8 @@ export interface Port {
   /** Whether `Device.counting` can ever answer for it. */
   readonly mayCount: boolean;
   read(): number;
+  /** Whether a read would now give this value. It may always say no. */
+  stillHolds(value: number): boolean;
   write(value: number): void;
 }
 

@@ -127,11 +127,20 @@ class RegisterPort implements Port {
   }
 
   read(): number {
-    const { view, afterRead } = this.spec;
-    const stored = this.register.value;
-    const value = ((view === undefined ? stored : view(stored)) >> this.shift) & this.mask;
+    const { afterRead } = this.spec;
+    const value = this.peek();
     if (afterRead !== undefined) afterRead();
     return value;
+  }
+
+  stillHolds(value: number): boolean {
+    return this.spec.afterRead === undefined || this.peek() === value;
+  }
+
+  private peek(): number {
+    const { view } = this.spec;
+    const stored = this.register.value;
+    return ((view === undefined ? stored : view(stored)) >> this.shift) & this.mask;
   }
 
   write(value: number): void {

@@ -61,6 +61,11 @@ export class Exti implements Peripheral {
     this.update();
   }
 
+  /** The lines on which some edge is looked for. */
+  get sensedLines(): number {
+    return this.registers.RTSR.value | this.registers.FTSR.value;
+  }
+
   edge(line: number, rising: boolean): void {
     if ((rising ? this.registers.RTSR : this.registers.FTSR).has(1 << line)) this.trigger(1 << line);
   }

@@ -132,7 +132,10 @@ export class Peripherals {
         }),
     );
     this.gpio = addGpio(wiring);
-    this.gpio.onChange((pin, level) => this.pinChanged(pin, level));
+    this.gpio.sense(
+      (pin, level) => this.pinChanged(pin, level),
+      () => this.exti.sensedLines | (1 << (WKUP_PIN % PINS_PER_PORT)),
+    );
 
     this.rtc = wiring.addFree(
       map.RTC_BASE,

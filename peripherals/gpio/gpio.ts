@@ -9,6 +9,9 @@ export type PinListener = (pin: Pin, level: boolean) => void;
 export class Gpio {
   readonly ports: readonly GpioPort[];
   private readonly listeners: Listeners<Parameters<PinListener>> = new Listeners();
+  /** By port, the pins that any listener has asked for. */
+  private readonly heard: Int32Array = new Int32Array(PORT_LETTERS.length);
+  private sensed: () => number = () => 0;
 
   constructor(state: StateStore) {
     this.ports = [...PORT_LETTERS].map(
@@ -39,14 +42,22 @@ export class Gpio {
     return this.ports[portOf(pin)].alternateFunction(pin % PINS_PER_PORT);
   }
 
-  /** Returns the listener's remover. */
-  onChange(listener: PinListener): () => void {
+  /** The listener hears of `pin` at least, or of every pin. Returns its remover. */
+  onChange(listener: PinListener, pin?: Pin): () => void {
+    if (pin === undefined) this.heard.fill(~0);
+    else this.heard[portOf(pin)] |= 1 << (pin % PINS_PER_PORT);
     return this.listeners.add(listener);
   }
 
+  /** For the chip's own edge detectors, which hear at least of the pins, in any port, that `lines` has at the time. */
+  sense(listener: PinListener, lines: () => number): void {
+    this.listeners.add(listener);
+    this.sensed = lines;
+  }
+
   private announce(port: number, changed: number, levels: number): void {
-    for (let bit = 0; changed >>> bit !== 0; bit++) {
-      if (!((changed >>> bit) & 1)) continue;
+    for (let rest = changed & (this.heard[port] | this.sensed()); rest !== 0; rest &= rest - 1) {
+      const bit = 31 - Math.clz32(rest & -rest);
       this.listeners.tell(port * PINS_PER_PORT + bit, ((levels >>> bit) & 1) === 1);
     }
   }

@@ -181,23 +181,32 @@ export class Rcc {
       specs[`${bus}RSTR`] = {
         offset: 0x10 + offset,
         writable: resets,
-        afterWrite: ({ data, previous }) =>
+        afterWrite: ({ data, lanes, previous }) => {
+          this.gatesChanged((data ^ previous) & lanes & resets);
           this.each(bus, data & resets & ~previous, (target) => {
             target.beforeSoftwareReset?.();
             target.reset();
-          }),
+          });
+        },
         idleStore: true,
       };
       specs[`${bus}ENR`] = {
         offset: 0x30 + offset,
         writable: enables,
-        afterWrite: ({ data, lanes, previous }) =>
-          this.each(bus, (data ^ previous) & lanes, (target) => target.clockChanged?.()),
+        afterWrite: ({ data, lanes, previous }) => {
+          this.gatesChanged((data ^ previous) & lanes & enables);
+          this.each(bus, (data ^ previous) & lanes, (target) => target.clockChanged?.());
+        },
         idleStore: true,
       };
       specs[`${bus}LPENR`] = { offset: 0x50 + offset, reset: sleepEnables, writable: sleepEnables };
     }
     return specs;
+  }
+
+  /** Generated code asks a gate only once. */
+  private gatesChanged(bits: number): void {
+    if (bits !== 0) this.context.clock.alert();
   }
 
   private each(bus: BusName, bits: number, visit: (peripheral: Peripheral) => void): void {

@@ -102,10 +102,14 @@ export class SpiBus {
 
   private add(entry: Attached, select: (selected: boolean) => void): () => void {
     this.attached = [...this.attached, entry];
-    const stopListening = this.gpio.onChange((pin, level) => pin === entry.chipSelect && select(!level));
+    const { chipSelect } = entry;
+    const stopListening =
+      chipSelect === undefined
+        ? undefined
+        : this.gpio.onChange((pin, level) => pin === chipSelect && select(!level), chipSelect);
     return () => {
       this.attached = this.attached.filter((other) => other !== entry);
-      stopListening();
+      stopListening?.();
     };
   }
 }

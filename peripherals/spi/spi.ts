@@ -201,6 +201,7 @@ export class Spi implements Peripheral, SpiChip {
     const { CR1: cr1, CR2: cr2 } = this.registers;
     this.bus.driveNss((cr1.value & (CR1.MSTR | CR1.SPE | CR1.SSM)) === (CR1.MSTR | CR1.SPE) && cr2.has(CR2.SSOE));
     this.update();
+    if (cr2.value === 0) this.signal();
   }
 
   private statusAccessed(): void {
@@ -267,6 +268,11 @@ export class Spi implements Peripheral, SpiChip {
     this.startFrame();
     const { CR2: cr2, SR: sr } = this.registers;
     sr.put(SR.BSY, this.frameEnd.active || this.status.bitsLeft > 0);
+    if (cr2.value !== 0) this.signal();
+  }
+
+  private signal(): void {
+    const { CR2: cr2, SR: sr } = this.registers;
     this.wiring.line.set(
       (sr.has(SR.TXE) && cr2.has(CR2.TXEIE)) ||
         (sr.has(SR.RXNE) && cr2.has(CR2.RXNEIE)) ||

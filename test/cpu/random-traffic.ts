@@ -83,6 +83,10 @@ const SALT = [
     pick(random, [LDR, STR]) | 0x20,
     ...sum(0),
   ],
+  // One load that reads three registers in turn: movs r3, #3; 1: ldr.w r0, [r4], #4; ...; subs r3, #1; bne 1b
+  () => [...constant(4, SPI1), 0x2303, 0xf854, 0x0b04, ...sum(0), 0x3b01, 0xd1f9],
+  // A block of accesses among other things: it; str r0, [r4, #24]; ...; ldr r1, [r4, #16]
+  (random) => [...constant(4, GPIOA), it(random, 3), 0x61a0, 0x1840, 0x6921, ...sum(1)],
   // Walks over a timer's registers: ldr.w r0, [r4], #4; ldrsh.w r1, [r4, #4]!
   () => [...constant(4, TIM2 + 0x1c), 0xf854, 0x0b04, 0xf934, 0x1f04, ...sum(0), ...sum(1), ...sum(4)],
   // The clocks of the port and the CRC unit, one of which may be off; the bridges' prescalers; and the ART.

@@ -9,7 +9,7 @@ import type { PlacedInstruction } from "../instruction-store.ts";
 import type { Interpreter } from "../interpreter.ts";
 import { type Lap, Recording } from "./lap.ts";
 import { study } from "./lap-study.ts";
-import { LookSchedule, Poll } from "./look-schedule.ts";
+import { LookSchedule, MIN_QUIET_CYCLES, Poll } from "./look-schedule.ts";
 import { Visit } from "./visit.ts";
 
 const MAX_STEPS = 1500;
@@ -18,8 +18,6 @@ const FIRST_PATIENCE = 16;
 /** A loop may need a lap or two to settle its fetch queue, and may call one function several times. */
 const MAX_VISITS = 12;
 const HOPELESS_COST = 600;
-/** With less than this to the next event, looking for a loop costs more than running it. */
-const MIN_QUIET_CYCLES = 100;
 /** For a loop that waits when no event is to come. */
 const MAX_JUMP_CYCLES = 2 ** 30;
 
@@ -98,6 +96,10 @@ export class LoopSkipper implements AccessObserver {
       this.slowestBridge = Math.max(this.slowestBridge, this.bus.matrix.dividerAt(address));
       this.storedAt = this.recording.length - 1;
     } else this.deviceEffects++;
+  }
+
+  deviceReadAgain(cycle: number): void {
+    this.lastRead.cycle = cycle;
   }
 
   deviceStored(): void {

@@ -2,45 +2,31 @@ import type { Size } from "../../../base/bytes.ts";
 import type { Clock } from "../../../base/clock.ts";
 import type { Bus } from "../../../memory/bus.ts";
 import { bridgeWaits } from "../../../memory/bus-matrix.ts";
-import { extend, Op } from "../../decode/instruction.ts";
-import { writeRegister } from "../../execute/alu.ts";
+import { advanceIt, Op } from "../../decode/instruction.ts";
 import type { AccessObserver } from "../../execute/data-port.ts";
 import type { Watchpoints } from "../../execute/watchpoints.ts";
 import { Outcome } from "../../pipeline/outcome.ts";
 import { Reg } from "../../registers.ts";
-import { StackMove } from "../../stack-window.ts";
 import { Access } from "../../system-port.ts";
 import type { CoreParts } from "../core-parts.ts";
 import type { PlacedInstruction } from "../instruction-store.ts";
-import { type Link, Links } from "./device-links.ts";
+import { MIN_QUIET_CYCLES } from "../skip/look-schedule.ts";
+import { type Link, Links, type Way } from "./device-links.ts";
 import type { Limits } from "./limits.ts";
 import type { TimingMemo } from "./timing-memo.ts";
-import { delegatedField } from "./trace.ts";
-import { Entry, type Workspace } from "./workspace.ts";
+import { delegatedField, isPlainAccess } from "./trace.ts";
+import { ARMED, Control, DELAY_BITS, Entry, FINISHED, Site, type Workspace } from "./workspace.ts";
 
-/** In place of outcome bits: the instruction is timed and done, the pipeline is up to date, and generated code must stop. */
-export const FINISHED = -1;
-
-/** `Entry.Delays` holds two numbers of this many bits. */
-const DELAY_BITS = 16;
-
-/** One delegated instruction, as generated code names it. */
-class Site {
-  /** Where it last went. */
-  link: Link | undefined = undefined;
-  /** Whether it is a plain load or store of one register. */
-  readonly plain: boolean;
-  readonly loads: boolean;
+/** One delegated instruction. `link` and `way` are what its record was last armed for. */
+class Place {
+  link!: Link;
+  way!: Way;
 
   constructor(
     readonly instruction: PlacedInstruction,
-    /** The path that brings it to the decode stage. */
-    readonly path: number,
-  ) {
-    const { op, stackMove, unprivileged } = instruction;
-    this.loads = op === Op.Load;
-    this.plain = (this.loads || op === Op.Store) && stackMove === StackMove.None && !unprivileged;
-  }
+    /** The address of its `Site`. */
+    readonly record: number,
+  ) {}
 }
 
 export interface DelegateParts {
@@ -53,20 +39,21 @@ export interface DelegateParts {
 }
 
 /**
- * Executes, for generated code, an instruction that needs the rest of the chip. A plain access to a device goes straight
- * there, as `DataPort` would have it go. The executor does anything else.
+ * Serves generated code where an instruction needs the rest of the chip. A plain access to a device is armed: generated
+ * code then works out its cycle as `DataPort` would, and calls `read` or `write`. The executor does anything else.
+ * A fault or a broken stall is thrown through the generated code.
  */
 export class Delegate {
-  /** Whether the MPU is active. */
-  guarded: boolean = false;
-  private sites: Site[] = [];
+  private places: Place[] = [];
+  /** The cycle of tick 0, which changes only when the clock is alerted. */
+  private origin: number = 0;
+  /** Whether `Control.Steady` or `Control.ReadAgainAt` may be set. */
+  private offered: boolean = false;
   private readonly clock: Clock;
-  private readonly r: Int32Array;
-  private readonly words: Int32Array;
+  private readonly space: Workspace;
   private readonly memo: TimingMemo;
   private readonly limits: Limits;
   private readonly bus: Bus;
-  private readonly watchpoints: Watchpoints;
   private readonly observer: AccessObserver;
   private readonly links: Links;
 
@@ -74,130 +61,176 @@ export class Delegate {
     private readonly parts: CoreParts,
     own: DelegateParts,
   ) {
-    ({ memo: this.memo, limits: this.limits, bus: this.bus, watchpoints: this.watchpoints } = own);
-    this.observer = own.observer;
-    this.words = own.space.words;
+    ({ space: this.space, memo: this.memo, limits: this.limits, bus: this.bus, observer: this.observer } = own);
     this.clock = parts.context.clock;
-    this.r = parts.r;
-    this.links = new Links(own.bus, parts.port);
+    this.links = new Links(own.bus, parts.port, own.watchpoints);
+    own.bus.onMapped = () => {
+      this.links.clear();
+      this.clock.alert();
+    };
   }
 
-  /** Returns the number by which `execute` knows the first instruction of a path. */
-  addSite(path: number): number {
-    return this.sites.push(new Site(this.memo.path(path).slots[0].instruction, path)) - 1;
+  /** For the first instruction of a path: the number by which it is known here, and the address of its `Site`. */
+  addSite(path: number): [number: number, record: number] {
+    const place = new Place(this.memo.path(path).slots[0].instruction, this.memo.allocate(Site.Bytes));
+    return [this.places.push(place), place.record];
   }
 
   clear(): void {
-    this.sites = [];
+    this.places = [];
   }
 
-  /**
-   * `entry` has brought the instruction to the decode stage. Returns its outcome bits, or `FINISHED`. A fault or a broken
-   * stall is thrown through the generated code.
-   */
-  execute(number: number, entry: number, now: number): number {
-    const { clock, r } = this;
-    const site = this.sites[number];
-    const { instruction: i } = site;
-    this.memo.defer(entry, now, site.path);
-    clock.tick = now;
-    r[Reg.PC] = i.address;
-    const base = r[i.rn];
-    const link = site.plain ? this.linkOf(site, (base + (r[i.rm] << i.amount) + i.imm) | 0) : undefined;
-    if (link === undefined) return this.perform(i);
-
-    if (this.words[(entry + Entry.Route) >> 2] !== link.route) this.learnDelays(i, entry, link.route);
-    const delays = this.words[(entry + Entry.Delays) >> 2];
-    const end = now + (delays >> DELAY_BITS);
-    const waits = link.bridge === 0 ? 0 : this.bridgeWaits(link, end, site.loads ? 1 : link.transfers);
-    clock.tick = site.loads ? end + waits : now + (delays & ((1 << DELAY_BITS) - 1));
-    if (clock.tick >= clock.dueTick) clock.fireQuietly();
-    if (site.loads) this.load(i, link, base);
-    else this.store(i, link, base);
-    return this.conclude(i, link.route | (waits << Outcome.WaitsShift), 0);
+  /** Disarms every site. */
+  beginRun(): void {
+    const { space } = this;
+    space.write(space.control, Control.Run, (space.read(space.control, Control.Run) + 2) | 1);
   }
 
-  private linkOf(site: Site, address: number): Link | undefined {
-    let { link } = site;
-    if (link === undefined || link.address !== address || link.version !== this.bus.version) {
-      link = site.link = this.links.find(address, site.instruction.width as Size, site.loads);
-      if (link === undefined) return undefined;
-    }
-    return (this.guarded || link.route === Outcome.PrivateBus) && !this.permits(site, link) ? undefined : link;
+  /** Tells of the reads that generated code has answered itself, and lets it answer no more. */
+  settle(): void {
+    if (!this.offered) return;
+    const { space } = this;
+    const tick = space.read(space.control, Control.ReadAgainAt);
+    if (tick !== 0) this.observer.deviceReadAgain(this.origin + tick);
+    space.write(space.control, Control.Steady, 0);
+    space.write(space.control, Control.ReadAgainAt, 0);
+    this.offered = false;
   }
 
-  private permits({ loads }: Site, { route, address }: Link): boolean {
-    const { system } = this.parts;
-    const { privileged } = system;
-    if (route === Outcome.PrivateBus && !privileged) return false;
-    // No region of the MPU ends inside an aligned word.
-    return !this.guarded || system.permits(address >>> 0, loads ? Access.Read : Access.Write, privileged);
-  }
-
-  private learnDelays(i: PlacedInstruction, entry: number, route: number): void {
-    const { pipeline } = this.parts;
+  /** Returns the instruction's outcome bits, `FINISHED` or `ARMED`. Only a plain access has an `address`. */
+  execute(site: number, address: number): number {
+    const place = this.places[site - 1];
+    const { instruction } = place;
+    this.settle();
+    if (isPlainAccess(instruction) && this.arm(place, address)) return ARMED;
+    const { executor, port, pipeline, r, time } = this.parts;
     this.memo.catchUp();
-    const handOver = pipeline.addressCycle(i, route) + 1 - pipeline.now;
-    const end = pipeline.dataCycle(i, route) - pipeline.now;
-    this.words[(entry + Entry.Route) >> 2] = route;
-    this.words[(entry + Entry.Delays) >> 2] = (end << DELAY_BITS) | Math.max(handOver, 0);
-  }
-
-  private bridgeWaits({ bridge }: Link, end: number, transfers: number): number {
-    const { clock } = this;
-    return bridgeWaits(this.bus.matrix.dividerOf(bridge), clock.cycles - clock.tick + end, transfers);
-  }
-
-  private load(i: PlacedInstruction, link: Link, base: number): void {
-    const { r } = this;
-    let value = 0;
-    try {
-      const port = link.openPort;
-      const steady = port === undefined ? link.isSteady : port.steady;
-      value = port === undefined ? link.read() : port.read();
-      this.observer.deviceRead(i, link.address, value, steady, link.mayCount);
-    } catch (error) {
-      this.parts.port.loadFailed(error, link.address >>> 0);
-    }
-    if (i.writesBack) writeRegister(r, i.rn, (base + i.step) | 0);
-    writeRegister(r, i.rd, i.signed ? extend(value, 8 * i.width, true) : value);
-  }
-
-  private store(i: PlacedInstruction, link: Link, base: number): void {
-    const value = this.r[i.rd];
-    this.observer.deviceStored();
-    try {
-      link.write(value);
-    } catch (error) {
-      this.parts.port.storeFailed(error, i, link.address >>> 0);
-    }
-    if (this.watchpoints.watchesAnything)
-      this.watchpoints.notify(Access.Write, link.address >>> 0, i.width as Size, value);
-    if (i.writesBack) writeRegister(this.r, i.rn, (base + i.step) | 0);
-  }
-
-  private perform(i: PlacedInstruction): number {
-    const { executor, port } = this.parts;
-    this.memo.catchUp();
-    executor.perform(i);
-    return this.conclude(i, port.outcome, port.reads);
-  }
-
-  private conclude(i: PlacedInstruction, outcome: number, reads: number): number {
-    const { clock, limits } = this;
-    // Whatever changes the ground under generated code also alerts the clock.
-    const undisturbed = clock.dueTick !== 0 && clock.stalledCycles === 0 && reads === 0;
-    const field = undisturbed ? delegatedField(i, outcome) : FINISHED;
-    if (field >= 0 && (clock.dueTick === limits.due || this.renewLimits())) return field;
-    this.memo.catchUp();
-    this.r[Reg.PC] = outcome & Outcome.Suspended ? i.address : i.address + i.size;
-    this.parts.time.retire(i, outcome, reads);
+    this.clock.tick = pipeline.now;
+    r[Reg.PC] = executor.perform(instruction);
+    if (instruction.op === Op.Msr) this.beginRun();
+    const field = port.reads === 0 ? delegatedField(instruction, port.outcome & ~Outcome.InItBlock) : FINISHED;
+    if (field >= 0 && this.mayGoOn()) return field;
+    time.retire(instruction, port.outcome, port.reads);
     return FINISHED;
   }
 
-  private renewLimits(): boolean {
+  /** The value is zero-extended. */
+  read(site: number, tick: number): number {
+    const { clock } = this;
+    const place = this.places[site - 1];
+    const { link } = place;
+    const way = this.reach(place, tick);
+    let value = 0;
+    try {
+      const { steady } = way;
+      value = way.read();
+      this.observer.deviceRead(place.instruction, link.address, value, steady, way.mayCount);
+      if (steady && clock.dueTick - tick < MIN_QUIET_CYCLES && way.stillHolds(value)) this.offer(site, value);
+    } catch (error) {
+      this.parts.port.loadFailed(error, link.address >>> 0);
+    }
+    if (clock.dueTick !== this.limits.due) this.conclude(place);
+    return value;
+  }
+
+  write(site: number, tick: number, value: number): void {
+    const place = this.places[site - 1];
+    const { link } = place;
+    const way = this.reach(place, tick);
+    this.observer.deviceStored();
+    try {
+      way.write(value);
+    } catch (error) {
+      this.parts.port.storeFailed(error, place.instruction, link.address);
+    }
+    if (way === link) link.notify(value);
+    if (this.clock.dueTick !== this.limits.due) this.conclude(place);
+  }
+
+  /** Brings time up to the access. */
+  private reach({ link, way }: Place, tick: number): Way {
+    const { clock } = this;
+    if (this.offered) this.settle();
+    clock.tick = tick;
+    if (tick < clock.dueTick) return way;
+    clock.fireQuietly();
+    return clock.dueTick === 0 ? link : way;
+  }
+
+  private offer(site: number, value: number): void {
+    const { space, clock } = this;
+    space.write(space.control, Control.Steady, site);
+    space.write(space.control, Control.Value, value);
+    this.origin = clock.cycles - clock.tick;
+    this.offered = true;
+  }
+
+  private arm(place: Place, address: number): boolean {
+    const { space, clock } = this;
+    const { instruction, record } = place;
+    const loads = instruction.op === Op.Load;
+    const link = this.links.find(address, instruction.width as Size, loads);
+    if (link === undefined || !this.permits(link, loads)) return false;
+    const { route } = link;
+    const divider = this.bus.matrix.dividerOf(link.bridge);
+    const mask = Math.max(divider - 1, 0);
+    const waits = divider === 0 ? 0 : bridgeWaits(divider, 1, loads ? 1 : link.transfers);
+    const longest = delegatedField(instruction, route | ((waits + mask) << Outcome.WaitsShift));
+    if (longest < 0) return false;
+
+    place.link = link;
+    place.way = link.wayFor(loads);
+    space.write(record, Site.Address, address);
+    space.write(record, Site.Run, space.read(space.control, Control.Run));
+    space.write(record, Site.Route, route);
+    space.write(record, Site.Waits, waits);
+    space.write(record, Site.Phase, (1 - (clock.cycles - clock.tick)) & mask);
+    space.write(record, Site.Mask, mask);
+    space.write(record, Site.Field, longest - waits - mask);
+    const entry = space.read(space.control, Control.Entry);
+    if (space.read(entry, Entry.Route) !== route) this.learnDelays(instruction, entry, route);
+    return true;
+  }
+
+  /** No region of the MPU ends inside an aligned word. */
+  private permits({ route, address }: Link, loads: boolean): boolean {
+    const { system } = this.parts;
+    if (route === Outcome.PrivateBus && !system.privileged) return false;
+    return !system.mpuActive || system.permits(address >>> 0, loads ? Access.Read : Access.Write, system.privileged);
+  }
+
+  private learnDelays(instruction: PlacedInstruction, entry: number, route: number): void {
+    const { pipeline } = this.parts;
+    const path = this.space.read(this.space.control, Control.Deferred);
+    this.memo.catchUp();
+    const handOver = Math.max(pipeline.addressCycle(instruction, route) + 1 - pipeline.now, 0);
+    const end = pipeline.dataCycle(instruction, route) - pipeline.now;
+    this.space.write(entry, Entry.Route, route);
+    this.space.write(entry, Entry.Delays, (end << DELAY_BITS) | handOver);
+    this.memo.defer(path);
+  }
+
+  /** After an armed access that has moved the next event, or alerted the clock. */
+  private conclude({ instruction, link: { route } }: Place): void {
+    if (this.mayGoOn()) return;
+    const { space } = this;
+    const { r, time } = this.parts;
+    const waits = space.read(space.control, Control.Outcomes);
+    const inBlock = r[Reg.ITSTATE] === 0 ? 0 : Outcome.InItBlock;
+    this.memo.catchUp();
+    r[Reg.PC] = instruction.address + instruction.size;
+    r[Reg.ITSTATE] = advanceIt(r[Reg.ITSTATE]);
+    time.retire(instruction, inBlock | route | (waits << Outcome.WaitsShift), 0);
+    space.write(space.control, Control.Bailed, FINISHED);
+  }
+
+  /** Whatever changes the ground under generated code also alerts the clock. So does a stall. */
+  private mayGoOn(): boolean {
+    const { dueTick } = this.clock;
+    if (dueTick === 0) return false;
+    if (dueTick === this.limits.due) return true;
     if (this.memo.full) return false;
-    this.limits.set(this.clock.dueTick);
+    this.limits.set(dueTick);
     return true;
   }
 }

@@ -1,18 +1,21 @@
-import { type Size, sizeMask } from "../../../base/bytes.ts";
+import type { Size } from "../../../base/bytes.ts";
 import { type Bus, PERIPHERAL_BASE } from "../../../memory/bus.ts";
 import { isBitBanded } from "../../../memory/bus-matrix.ts";
 import type { Device, Port } from "../../../memory/device.ts";
 import type { DataPort } from "../../execute/data-port.ts";
+import type { Watchpoints } from "../../execute/watchpoints.ts";
 import { Outcome } from "../../pipeline/outcome.ts";
+import { Access } from "../../system-port.ts";
 
 /** Peripherals end here, and external memory begins. */
 const PERIPHERAL_END = 0x60000000;
 const MAX_LINKS = 4096;
 
-/** All that the bus works out for an aligned access to one address of a device. */
-export class Link {
-  /** Of the bus's mappings. */
-  readonly version: number;
+/** What generated code calls to make an access. */
+export type Way = Omit<Port, "gate">;
+
+/** All that the bus works out for an aligned access to one address of a device. It is also the way that always works. */
+export class Link implements Way {
   readonly bridge: number;
   /** How many transfers a store makes. */
   readonly transfers: number;
@@ -21,6 +24,7 @@ export class Link {
 
   constructor(
     private readonly bus: Bus,
+    private readonly watchpoints: Watchpoints,
     /** A signed word. */
     readonly address: number,
     private readonly size: Size,
@@ -28,21 +32,27 @@ export class Link {
     private readonly device: Device,
     private readonly offset: number,
   ) {
-    this.version = bus.version;
     this.bridge = bus.matrix.bridgeAt(address >>> 0);
     this.transfers = isBitBanded(address >>> 0) ? 2 : 1;
     this.port = device.port?.(offset, size);
-    this.mayCount = this.port?.mayCount ?? device.counting !== undefined;
+    this.mayCount = device.counting !== undefined;
   }
 
-  /** The port, if a read can take it now. */
-  get openPort(): Port | undefined {
-    const { port } = this;
-    return port !== undefined && (port.gate === undefined || port.gate.passesReads) ? port : undefined;
+  /** The quickest way for an access that is about to be made. It holds until the clock is alerted. */
+  wayFor(loads: boolean): Way {
+    const { port, bus } = this;
+    if (port === undefined) return this;
+    if (loads) return port.gate?.passesReads === false ? this : port;
+    const watched = this.watchpoints.watchesAnything || bus.follows(this.address);
+    return watched || port.gate?.passStore() === false ? this : port;
   }
 
-  get isSteady(): boolean {
+  get steady(): boolean {
     return this.device.isSteady(this.offset);
+  }
+
+  stillHolds(): boolean {
+    return false;
   }
 
   read(): number {
@@ -50,14 +60,12 @@ export class Link {
   }
 
   write(value: number): void {
-    const { bus, port, size, address } = this;
-    if (bus.follows(address)) {
-      bus.write(address, size, value, "core");
-      return;
-    }
-    if (port !== undefined && (port.gate === undefined || port.gate.passStore())) port.write(value);
-    else this.device.write(this.offset, size, (value & sizeMask(size)) >>> 0, "core");
-    bus.written.tell();
+    this.bus.write(this.address, this.size, value, "core");
+  }
+
+  /** After a store, whether or not it failed. */
+  notify(value: number): void {
+    this.watchpoints.notify(Access.Write, this.address, this.size, value);
   }
 }
 
@@ -69,7 +77,12 @@ export class Links {
   constructor(
     private readonly bus: Bus,
     private readonly port: DataPort,
+    private readonly watchpoints: Watchpoints,
   ) {}
+
+  clear(): void {
+    for (const known of this.known) known.clear();
+  }
 
   /** None unless the access is aligned, and reaches a peripheral or reads the private bus. */
   find(address: number, size: Size, loads: boolean): Link | undefined {
@@ -80,11 +93,10 @@ export class Links {
     if (at >= PERIPHERAL_END && !(loads && route === Outcome.PrivateBus)) return undefined;
     const known = this.known[size >> 1];
     const kept = known.get(address);
-    if (kept?.version === bus.version) return kept;
-    const region = bus.find(at);
-    if (!region) return undefined;
+    const region = kept ? undefined : bus.find(at);
+    if (!region) return kept;
     if (known.size >= MAX_LINKS) known.clear();
-    const link = new Link(bus, address, size, route, region.device, (at - region.base) | 0);
+    const link = new Link(bus, this.watchpoints, address, size, route, region.device, (at - region.base) | 0);
     known.set(address, link);
     return link;
   }

@@ -164,7 +164,7 @@ function swap(distance: number, mask: number): Code {
   return set(Local.B, w.or(w.shl(w.and(B, int(mask)), int(distance)), w.and(w.shr(B, int(distance)), int(mask))));
 }
 
-function extend(value: Code, width: number, signed: boolean): Code {
+export function extend(value: Code, width: number, signed: boolean): Code {
   return signed ? w.sar(w.shl(value, int(32 - width)), int(32 - width)) : w.and(value, int(2 ** width - 1));
 }
 

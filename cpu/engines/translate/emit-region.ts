@@ -4,8 +4,8 @@ import { Op, SetsFlags, Shift } from "../../decode/instruction.ts";
 import { Outcome } from "../../pipeline/outcome.ts";
 import { Unit } from "../../pipeline/timed-instruction.ts";
 import { Reg } from "../../registers.ts";
-import { FINISHED } from "./delegate.ts";
 import { emitComputation, emitDataProcessing, flagsReplaced } from "./emit-compute.ts";
+import { emitDelegated } from "./emit-delegate.ts";
 import { emitTransfer, exchange } from "./emit-transfer.ts";
 import { Flag, Frame, Import, Known, Local, WIDE_LOCAL } from "./frame.ts";
 import { inDirectory } from "./runtime.ts";
@@ -38,7 +38,9 @@ const IMPORTS: readonly w.Signature[] = [
   { name: "time", parameters: 4, returns: true },
   { name: "readData", parameters: 1, returns: true },
   { name: "divideExtra", parameters: 3, returns: true },
-  { name: "delegate", parameters: 3, returns: true },
+  { name: "delegate", parameters: 2, returns: true },
+  { name: "read", parameters: 2, returns: true },
+  { name: "write", parameters: 3, returns: false },
 ];
 
 export interface RegionPlan {
@@ -48,7 +50,7 @@ export interface RegionPlan {
   readonly guarded: boolean;
   addPath(path: Path): number;
   /** See `Delegate.addSite`. */
-  addSite(path: number): number;
+  addSite(path: number): readonly number[];
 }
 
 /** The bytes of a module that exports `run(trace)`. */
@@ -126,14 +128,8 @@ class RegionWriter {
     const last = slots[slots.length - 1];
     const indirect = writesPc(last.instruction) && !hasDirectTarget(last.instruction) && !isConditionalBranch(last);
     const end = this.exit(frame, { slots, length: slots.length, leaves: false }, indirect ? undefined : trace.next);
-    const { itstate } = slots[0];
-    const stop = [
-      frame.flush(),
-      itstate === 0 ? [] : frame.put(Reg.ITSTATE, int(itstate)),
-      set(Local.Pc, int(address)),
-    ];
     const code = [
-      w.when(this.isLate(trace.limitClass), [stop, w.br(this.late)]),
+      w.when(this.isLate(trace.limitClass), [frame.flush(), this.stop(address, slots[0].itstate)]),
       set(Local.Outcomes, int(0)),
       body,
       end,
@@ -143,6 +139,11 @@ class RegionWriter {
     return w.loop(restart, preload, w.block(bail, w.loop(again, code)), frame.flush(), w.br(this.bail));
   }
 
+  private stop(address: number, itstate: number): Code {
+    const inBlock = itstate === 0 ? [] : store(this.plan.space.registers + 4 * Reg.ITSTATE, int(itstate));
+    return [inBlock, set(Local.Pc, int(address)), w.br(this.late)];
+  }
+
   private isLate(limitClass: number): Code {
     return w.ge(get(Local.Now), load(this.plan.space.control + Control.Limits + 4 * limitClass));
   }
@@ -150,7 +151,7 @@ class RegionWriter {
   private slot(frame: Frame, pathIfTaken: Path): Code {
     const { slot } = frame;
     const { instruction: i, itstate } = slot;
-    if (slot.delegated) return this.delegate(pathIfTaken.slots);
+    if (slot.delegated) return this.delegate(frame, pathIfTaken.slots);
     const branches = isConditionalBranch(slot);
     if (itstate === 0 && !branches) return instructionCode(frame, slot);
 
@@ -180,12 +181,16 @@ class RegionWriter {
   }
 
   /** A device must be reached at its own cycle, so the instruction's fetch is timed before it is executed. */
-  private delegate(slots: readonly Slot[]): Code {
+  private delegate(frame: Frame, slots: readonly Slot[]): Code {
+    const { itstate } = frame.slot;
     const path = this.plan.addPath({ slots, length: 0, leaves: false });
     const { guess, wrong, lookUp, count } = this.timing(path, 0);
-    const field = w.call(Import.Delegate, int(this.plan.addSite(path)), get(Local.Entry), get(Local.Now));
-    const stop = [store(this.plan.space.control + Control.Bailed, int(FINISHED)), w.RETURN];
-    return [guess, w.when(wrong, lookUp), count, w.when(w.lt(tee(Local.Outcomes, field), int(0)), stop)];
+    const code = [guess, w.when(wrong, lookUp), count, emitDelegated(frame, path, this.plan.addSite(path))];
+    if (itstate === 0) return code;
+    return w.when(frame.passes(itstate >> 4), [
+      code,
+      set(Local.Outcomes, w.or(w.shl(get(Local.Outcomes), int(1)), int(1))),
+    ]);
   }
 
   /** Times the path, and goes to `target`, or else to the address in `Local.Pc`. */
@@ -232,7 +237,7 @@ class RegionWriter {
   private jump(target: number, itstate: number): Code {
     const index = this.indexOf.get(keyOf(target, itstate));
     const leave = [set(Local.Pc, int(target)), w.br(this.leave)];
-    if (index === undefined) return leave;
+    if (index === undefined) return itstate === 0 ? leave : this.stop(target, itstate);
     const { wholeClass } = this.plan.traces[index];
     return [
       wholeClass === undefined ? [] : w.when(w.eqz(this.isLate(wholeClass)), leave),

@@ -24,14 +24,19 @@ export function exchange(frame: Frame): Code {
   return [frame.bailIf(unusual), set(Local.Pc, w.xor(target, int(1)))];
 }
 
+/** Leaves the base in `Local.A`, and the address of the first transfer in `Local.Address`. */
+export function addressOf(frame: Frame, i: TimedInstruction): Code {
+  const base = set(Local.A, frame.read(i.rn));
+  const index = i.rm === Reg.Zero ? int(i.imm) : w.add(w.shl(frame.read(i.rm), int(i.amount)), int(i.imm));
+  return [base, set(Local.Address, w.add(BASE, index))];
+}
+
 /** A load to PC leaves its target in `Local.Pc`. */
 export function emitTransfer(frame: Frame, i: TimedInstruction): Code {
   const single = (i.traits & Trait.Single) !== 0;
   const registers = single ? [i.rd] : i.list === 0 ? [i.rd, i.ra] : registersIn(i.list);
   const width = single ? i.width : 4;
-  const base = set(Local.A, frame.read(i.rn));
-  const index = i.rm === Reg.Zero ? int(i.imm) : w.add(w.shl(frame.read(i.rm), int(i.amount)), int(i.imm));
-  const address = set(Local.Address, w.add(BASE, index));
+  const address = addressOf(frame, i);
   const writeBack = (): Code => (i.writesBack ? frame.write(i.rn, w.add(BASE, int(i.step))) : []);
   const { ram } = frame.space;
 
@@ -41,7 +46,7 @@ export function emitTransfer(frame: Frame, i: TimedInstruction): Code {
       w.store(ram.bytes.byteOffset + 4 * n, frame.read(register), OFFSET, width),
     );
     const watch = watchStack(frame, w.add(BASE, int(i.step)));
-    return [base, address, check, watch, reportRam(frame, width, registers.length), stores, writeBack()];
+    return [address, check, watch, reportRam(frame, width, registers.length), stores, writeBack()];
   }
 
   const { readsFlash } = frame.slot;
@@ -57,7 +62,7 @@ export function emitTransfer(frame: Frame, i: TimedInstruction): Code {
     [...registers.entries()]
       .reverse()
       .map(([n, register]) => (register >= Reg.PC ? [] : frame.write(register, value(n))));
-  return [base, address, locate, target, timing, single ? [writeBack(), results()] : [results(), writeBack()]];
+  return [address, locate, target, timing, single ? [writeBack(), results()] : [results(), writeBack()]];
 }
 
 /** Whether `offset` is misaligned, or the transfers from it do not end within `bytes`. One rotation tests both. */

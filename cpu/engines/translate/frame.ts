@@ -42,6 +42,8 @@ export const enum Import {
   ReadData,
   DivideExtra,
   Delegate,
+  Read,
+  Write,
 }
 
 export const enum Flag {

@@ -57,8 +57,8 @@ const SHUT = 1 << 30;
 
 /** For each class, the tick from which none of its traces may start. Generated code reads them. */
 export class Limits {
-  /** The tick of the event that they were set for. */
-  due: number = 0;
+  /** The tick of the event that they were set for. It is never 0, which is an alerted clock's. */
+  due: number = -1;
   private readonly ticks: Int32Array;
   private readonly margins: Int32Array = new Int32Array(CLASSES.length);
   /** What the margins were worked out from. */
@@ -85,6 +85,11 @@ export class Limits {
 
   admits(limitClass: number, now: number, due: number): boolean {
     return now < due - this.margins[limitClass];
+  }
+
+  /** Lets nothing more start. */
+  shut(): void {
+    this.set(-1);
   }
 
   set(due: number): void {

@@ -68,7 +68,8 @@ export class Regions {
     let size = 0;
     for (const address of heads) {
       const trace = traceFrom(address, around);
-      if (trace.slots.length > 0) traces.push(trace);
+      if (trace.stepwise) traces.push(...stepsOf(trace));
+      else if (trace.slots.length > 0) traces.push(trace);
       else if (traces.length === 0) return undefined;
       size += trace.slots.length;
       if (size > MAX_REGION_INSTRUCTIONS) break;
@@ -178,7 +179,8 @@ export class Regions {
       if (instruction.target === 0 && instruction.stepTarget === 0) instruction.countdown = NO_COUNTDOWN;
     }
     for (const [index, { slots, limitClass }] of traces.entries()) {
-      const head = slots[0].instruction;
+      const [{ instruction: head, itstate }] = slots;
+      if (itstate !== 0) continue;
       head.target = (number << TRACE_BITS) | index;
       head.limitClass = limitClass;
       head.countdown = head.misses = 0;
@@ -197,6 +199,7 @@ export class Regions {
       }
     }
     for (const { slots } of region.traces) {
+      if (slots[0].itstate !== 0) continue;
       slots[0].instruction.target = 0;
       this.space.write(this.space.directorySlot(slots[0].instruction.address), 0, 0);
     }

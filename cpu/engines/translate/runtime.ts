@@ -5,15 +5,26 @@ import { readData } from "./runtime-caches.ts";
 import { disarm, resume, time } from "./runtime-timing.ts";
 import { sortVictims } from "./runtime-victims.ts";
 import * as w from "./wasm.ts";
-import { type Code, get, int, Label, load, set, tee } from "./wasm.ts";
-import { Control, DIRECTORY_SLOTS, DIRECTORY_SPREAD, MAX_REGIONS, TRACE_BITS, type Workspace } from "./workspace.ts";
+import { type Code, get, int, Label, load, set, store, tee } from "./wasm.ts";
+import {
+  Control,
+  DIRECTORY_SLOTS,
+  DIRECTORY_SPREAD,
+  LATE,
+  MAX_REGIONS,
+  TRACE_BITS,
+  type Workspace,
+} from "./workspace.ts";
 
 /** Replays a path through the pipeline. `sibling`, if not 0, is the entry whose script went the other way at `step`. */
 export type Learn = (from: number, key: number, now: number, sibling: number, step: number) => number;
 
+/** After a trace whose limit had come: the target at which to go on, or 0. */
+export type WayOn = () => number;
+
 export interface Runtime {
   readonly table: WebAssembly.Table;
-  /** Runs translated code from `target` until the limit, a bail-out, or an address that has no translation. */
+  /** Runs translated code from `target` until there is no way on, a bail-out, or an address that has no translation. */
   dispatch(target: number): void;
   /** Brings the cache's stamps up to date from the armed entries, and disarms them. */
   disarm(): void;
@@ -25,6 +36,7 @@ export interface Runtime {
 
 const enum Fn {
   Learn,
+  WayOn,
   Dispatch,
   Disarm,
   SortVictims,
@@ -34,11 +46,14 @@ const enum Fn {
 /** The code depends only on the heap's layout, which is the same for chips with the same size of SRAM and rules. */
 const modules = new Map<string, WebAssembly.Module>();
 
-export function createRuntime(space: Workspace, memory: WebAssembly.Memory, learn: Learn): Runtime {
+export function createRuntime(space: Workspace, memory: WebAssembly.Memory, learn: Learn, wayOn: WayOn): Runtime {
   const layout = `${space.memo} ${space.code.instructionCache.sets}`;
   let module = modules.get(layout);
   if (!module) {
-    const imports = [{ name: "learn", parameters: 5, returns: true }];
+    const imports = [
+      { name: "learn", parameters: 5, returns: true },
+      { name: "wayOn", parameters: 0, returns: true },
+    ];
     const calls = { learn: Fn.Learn, disarm: Fn.Disarm, sortVictims: Fn.SortVictims, resume: Fn.Resume };
     const definitions = [
       dispatch(space),
@@ -51,7 +66,7 @@ export function createRuntime(space: Workspace, memory: WebAssembly.Memory, lear
     module = new WebAssembly.Module(w.assemble(imports, definitions, MAX_REGIONS));
     modules.set(layout, module);
   }
-  return new WebAssembly.Instance(module, { host: { memory, learn } }).exports as unknown as Runtime;
+  return new WebAssembly.Instance(module, { host: { memory, learn, wayOn } }).exports as unknown as Runtime;
 }
 
 /** Sets `slot` to the offset in the directory for the address in local `pc`, and gives whether it is that address's. */
@@ -65,10 +80,16 @@ export function inDirectory(space: Workspace, pc: number, slot: number): Code {
 function dispatch(space: Workspace): w.Definition {
   const [target, pc, slot] = [0, 1, 2];
   const again = new Label();
+  const bailed = space.control + Control.Bailed;
   const body = w.loop(
     again,
     w.callIndirect(Fn.Dispatch, w.shr(get(target), int(TRACE_BITS)), w.and(get(target), int((1 << TRACE_BITS) - 1))),
-    w.when(load(space.control + Control.Bailed), w.RETURN),
+    w.when(load(bailed), [
+      w.when(w.ne(load(bailed), int(LATE)), w.RETURN),
+      w.when(w.eqz(tee(target, w.call(Fn.WayOn))), w.RETURN),
+      store(bailed, int(0)),
+      w.br(again),
+    ]),
     set(pc, load(space.registers + 4 * Reg.PC)),
     w.when(inDirectory(space, pc, slot), [set(target, load(space.directory + 4, get(slot))), w.br(again)]),
   );

@@ -11,7 +11,7 @@ export function stepsOf(trace: Trace): Trace[] {
     slots: [alone(slot)],
     next: trace.slots[index + 1]?.instruction.address ?? trace.next,
     limitClass: classOf(slot),
-    wholeClass: index === 0 && trace.slots.length > 1 ? trace.limitClass : undefined,
+    wholeClass: index === 0 && trace.slots.length > 1 && !trace.stepwise ? trace.limitClass : undefined,
   }));
 }
 

@@ -8,9 +8,11 @@ import { after, outcomeOf, type Path } from "./trace.ts";
 import { Control, Entry, OUTCOME_BITS, Step, type Workspace } from "./workspace.ts";
 
 /** Generated code may learn a few more entries between being told to stop and stopping. */
-const RESERVE_BYTES = 1 << 16;
+const RESERVE_BYTES = 1 << 17;
 const MAX_PATHS = 1 << (30 - OUTCOME_BITS);
 const MAX_STATES = 1 << 17;
+
+export const NO_PATH = -1;
 
 /**
  * Remembers what the pipeline did. Its states are numbered, and each (state, path, outcomes, cache answers) is replayed
@@ -23,10 +25,6 @@ export class TimingMemo {
   private doors: number[] = [];
   private readonly states: PipelineStates;
   private free: number = 0;
-  /** See `defer`. The entry is 0 when the pipeline is up to date. */
-  private deferredEntry: number = 0;
-  private deferredAt: number = 0;
-  private deferredPath: number = 0;
 
   constructor(
     private readonly space: Workspace,
@@ -77,20 +75,23 @@ export class TimingMemo {
   }
 
   /**
-   * Notes that the pipeline is in the state that an entry leads to, with the first instruction of `path` decoded unless that
-   * is 0. Most devices and events never look, so it is put there only by `catchUp`.
+   * Notes that the pipeline is in the state that `Control.Entry` leads to, at `Control.Now`, with the first instruction of
+   * `path` decoded unless that is `NO_PATH`. Most devices and events never look, so only `catchUp` puts it there.
    */
-  defer(entry: number, now: number, path: number): void {
-    this.deferredEntry = entry;
-    this.deferredAt = now;
-    this.deferredPath = path;
+  defer(path: number): void {
+    this.space.write(this.space.control, Control.Deferred, path);
   }
 
   catchUp(): void {
-    if (this.deferredEntry === 0) return;
-    this.states.restore(this.space.read(this.deferredEntry, Entry.To), this.deferredAt);
-    this.deferredEntry = 0;
-    if (this.deferredPath !== 0) this.pipeline.decode(this.path(this.deferredPath).slots[0].instruction);
+    const { space } = this;
+    const path = space.read(space.control, Control.Deferred);
+    if (path === 0) return;
+    this.defer(0);
+    this.states.restore(
+      space.read(space.read(space.control, Control.Entry), Entry.To),
+      space.read(space.control, Control.Now),
+    );
+    if (path !== NO_PATH) this.pipeline.decode(this.path(path).slots[0].instruction);
   }
 
   /** Times and counts a path, as the interpreter would have. */
@@ -162,7 +163,8 @@ export class TimingMemo {
     return entry;
   }
 
-  private allocate(bytes: number): number {
+  /** Zeroed bytes, which last until `clear`. */
+  allocate(bytes: number): number {
     const address = this.free;
     this.free += bytes;
     this.space.words.fill(0, address >> 2, this.free >> 2);

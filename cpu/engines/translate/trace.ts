@@ -4,6 +4,7 @@ import { advanceIt, Op, SetsFlags } from "../../decode/instruction.ts";
 import { extraOf, Outcome, READ_BITS, routeOf } from "../../pipeline/outcome.ts";
 import { Trait, Unit } from "../../pipeline/timed-instruction.ts";
 import { Reg } from "../../registers.ts";
+import { StackMove } from "../../stack-window.ts";
 import type { InstructionStore, PlacedInstruction } from "../instruction-store.ts";
 import { ENTRY_COST, limitClassOf, promptClassOf, withInstruction } from "./limits.ts";
 import { OUTCOME_BITS } from "./workspace.ts";
@@ -30,7 +31,7 @@ export interface Slot {
   readonly readsFlash: boolean;
   /** The SRAMs that generated code reaches here, as `Outcome` bits. If both, the bit above the field is set for SRAM2. */
   readonly srams: number;
-  /** The executor carries it out, and its field is `delegatedField`. It is alone in its trace. */
+  /** The executor carries it out, and its field is `delegatedField`. It is timed by itself. */
   readonly delegated: boolean;
 }
 
@@ -41,6 +42,8 @@ export interface Trace {
   readonly next: number;
   /** Which limit applies to it: see `limits.ts`. */
   readonly limitClass: number;
+  /** It is an IT block with a delegated slot, and runs only as steps. */
+  readonly stepwise?: boolean;
   /** For a step at which a whole trace begins, that one's class. */
   readonly wholeClass?: number;
 }
@@ -104,7 +107,8 @@ export function outcomeOf(path: Path, index: number, outcomes: number): [outcome
   }
   const field = (outcomes >> slot.shift) & ((1 << slot.bits) - 1);
   if (slot.delegated && slot.instruction.unit === Unit.Transfer) {
-    return [field < ROUTES ? Outcome.Sram1 << field : Outcome.Ahb1 | ((field - ROUTES) << Outcome.WaitsShift), 0];
+    const route = field < ROUTES ? Outcome.Sram1 << field : Outcome.Ahb1 | ((field - ROUTES) << Outcome.WaitsShift);
+    return [outcome & Outcome.Skipped ? outcome : outcome | route, 0];
   }
   if (slot.readsFlash && field !== 0) return [outcome | Outcome.CodeBus, field];
   const either = (outcomes >> (slot.shift + slot.bits)) & 1 ? Outcome.Sram2 : Outcome.Sram1;
@@ -145,7 +149,7 @@ export function traceFrom(address: number, around: Surroundings): Trace {
 
 /** Whether it is a loop that generated code runs by itself. */
 export function loopsToItself({ address, slots, next }: Trace): boolean {
-  if (slots.length === 0 || slots[0].delegated) return false;
+  if (slots.length === 0 || slots.some(({ delegated }) => delegated)) return false;
   return (
     next === address || slots.some(({ instruction }) => hasDirectTarget(instruction) && instruction.imm === address)
   );
@@ -157,12 +161,12 @@ function follow(address: number, around: Surroundings): Trace {
   for (;;) {
     const group = groupAt(around.store, next);
     if (group.length === 0) break;
-    const delegated = !group.every(({ instruction, itstate }) => canTranslate(instruction, itstate));
-    if (delegated && (slots.length > 0 || !canDelegate(group[0].instruction))) break;
-    const [placed, bitsAfter] = placeOutcomes(group, bits, delegated);
-    if (delegated) {
-      const [{ instruction }] = placed;
-      return { address, slots: placed, next: after(instruction), limitClass: promptClassOf(instruction) };
+    const [placed, bitsAfter] = placeOutcomes(group, bits);
+    if (placed.some(({ delegated }) => delegated)) {
+      if (slots.length > 0 || !placed.every((slot) => !slot.delegated || canDelegate(slot))) break;
+      const limitClass = promptClassOf(placed[0].instruction);
+      next = after(placed[placed.length - 1].instruction);
+      return { address, slots: placed, next, limitClass, stepwise: placed.length > 1 };
     }
     const costAfter = placed.reduce((sum, slot) => withInstruction(sum, slot.instruction, slot.readsFlash), cost);
     const enough = slots.length > 0 && bitsAfter > bits && bitsAfter > ENOUGH_OUTCOME_BITS;
@@ -197,9 +201,15 @@ function canTranslate(instruction: PlacedInstruction, itstate: number): boolean 
   return op !== Op.It && !testsForItself(instruction) && !(writesPc(instruction) && advanceIt(itstate) !== 0);
 }
 
-function canDelegate(instruction: PlacedInstruction): boolean {
+function canDelegate({ instruction, itstate }: Slot): boolean {
   const { op, unit, attention } = instruction;
-  return attention === 0 && (unit === Unit.Transfer ? !writesPc(instruction) : DELEGATED_CONTROL.includes(op));
+  if (attention !== 0) return false;
+  return unit === Unit.Transfer ? !writesPc(instruction) : itstate === 0 && DELEGATED_CONTROL.includes(op);
+}
+
+/** Whether it is a load or store of one register, and no more. */
+export function isPlainAccess({ op, stackMove, unprivileged }: PlacedInstruction): boolean {
+  return (op === Op.Load || op === Op.Store) && stackMove === StackMove.None && !unprivileged;
 }
 
 function readsFlash({ traits, seen, rn, rm, imm }: PlacedInstruction): boolean {
@@ -220,15 +230,12 @@ export function sramsOf({ unit, seen }: PlacedInstruction): number {
   return unit === Unit.Transfer ? seen & Outcome.Sram || Outcome.Sram1 : 0;
 }
 
-function placeOutcomes(
-  group: ReturnType<typeof groupAt>,
-  firstBit: number,
-  delegated: boolean,
-): [slots: Slot[], nextBit: number] {
+function placeOutcomes(group: ReturnType<typeof groupAt>, firstBit: number): [slots: Slot[], nextBit: number] {
   let [bit, conditionBit, tested] = [firstBit, -1, 0];
   const slots = group.map(({ instruction, itstate }): Slot => {
     const setsConditionBit = itstate !== 0 && conditionBit < 0 && !writesPc(instruction);
     if (setsConditionBit) [conditionBit, tested] = [bit++, itstate >> 4];
+    const delegated = !canTranslate(instruction, itstate);
     const bits = delegated ? DELEGATED_BITS : fieldBits(instruction);
     const slot = {
       instruction,

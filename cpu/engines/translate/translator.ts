@@ -9,14 +9,14 @@ import { Reg } from "../../registers.ts";
 import type { CoreParts } from "../core-parts.ts";
 import { type PlacedInstruction, REST } from "../instruction-store.ts";
 import { NO_COUNTDOWN } from "../interpreter.ts";
-import { Delegate, FINISHED } from "./delegate.ts";
+import { Delegate } from "./delegate.ts";
 import { tabulateMultiplies } from "./emit-compute.ts";
 import { emitRegion } from "./emit-region.ts";
 import { Limits } from "./limits.ts";
 import { MpuGuard, type Permissions, UNGUARDED } from "./mpu-guard.ts";
 import { type Region, Regions } from "./regions.ts";
 import { createRuntime, type Runtime } from "./runtime.ts";
-import { TimingMemo } from "./timing-memo.ts";
+import { NO_PATH, TimingMemo } from "./timing-memo.ts";
 import { fieldBits, sramsOf } from "./trace.ts";
 import { Control, LATE, Workspace } from "./workspace.ts";
 
@@ -37,7 +37,7 @@ export class Translator {
   private readonly guard: MpuGuard;
   private readonly limits: Limits;
   private readonly delegate: Delegate;
-  private readonly executeDelegated: Delegate["execute"];
+  private readonly calls: { delegate: Delegate["execute"] } & Pick<Delegate, "read" | "write">;
   /** Made when it is first needed; null if the host refuses it. */
   private runtime: Runtime | null | undefined = undefined;
   private guarded: boolean = false;
@@ -59,13 +59,17 @@ export class Translator {
     this.clock = parts.context.clock;
     this.space = new Workspace(heap, r, bus.ram, bus.matrix, code, system.stack.active);
     this.limits = new Limits(this.space);
-    this.memo = new TimingMemo(this.space, pipeline, code, counters, () => this.limits.set(0));
+    this.memo = new TimingMemo(this.space, pipeline, code, counters, () => this.limits.shut());
     this.regions = new Regions(this.space, store, hotness);
     this.guard = new MpuGuard(this.space, system);
     const { space, memo, limits } = this;
     const delegate = new Delegate(parts, { space, memo, limits, bus, watchpoints, observer });
     this.delegate = delegate;
-    this.executeDelegated = (site, entry, now) => delegate.execute(site, entry, now);
+    this.calls = {
+      delegate: (site, address) => delegate.execute(site, address),
+      read: (site, tick) => delegate.read(site, tick),
+      write: (site, tick, value) => delegate.write(site, tick, value),
+    };
     code.settleTiming = () => memo.catchUp();
     store.countdown = hotness;
     store.onDropped = (instruction) => {
@@ -93,7 +97,7 @@ export class Translator {
     const { control } = space;
     const readsFlash = permissions.readsFlash && !code.busy;
     limits.set(clock.dueTick);
-    this.delegate.guarded = permissions !== UNGUARDED;
+    this.delegate.beginRun();
     space.write(control, Control.LoadMarks, permissions.loadMarks);
     space.write(control, Control.StoreMarks, permissions.storeMarks);
     space.write(control, Control.FlashBytes, readsFlash ? code.dataSide[DataSide.DirectBytes] : 0);
@@ -129,12 +133,7 @@ export class Translator {
     const door = memo.enter(head.address);
     space.write(control, Control.Entry, door);
     space.write(control, Control.Now, pipeline.now);
-    let bailed: number;
-    try {
-      bailed = this.dispatch(target);
-    } finally {
-      memo.catchUp();
-    }
+    const bailed = this.dispatch(target);
     const stoppedShort = bailed > 0;
     const ran = !stoppedShort || this.finishBailOut(bailed) || space.read(control, Control.Entry) !== door;
     clock.tick = pipeline.now;
@@ -145,29 +144,30 @@ export class Translator {
     return ran;
   }
 
-  /** Runs generated code, and the events that need nothing of the core. Returns `Control.Bailed`. */
-  private dispatch(first: number): number {
+  /** Runs generated code, brings the pipeline up to date, and returns `Control.Bailed`. */
+  private dispatch(target: number): number {
     const { space, memo } = this;
-    const { control } = space;
-    const runtime = this.runtime as Runtime;
-    for (let target = first; ; ) {
-      space.write(control, Control.Bailed, 0);
-      runtime.dispatch(target);
-      const bailed = space.read(control, Control.Bailed);
-      if (bailed === FINISHED) return bailed;
-      const now = space.read(control, Control.Now);
-      memo.defer(space.read(control, Control.Entry), now, 0);
-      target = bailed === LATE ? this.wayOn(now) : 0;
-      if (target === 0) return bailed;
+    space.write(space.control, Control.Bailed, 0);
+    try {
+      this.runtime?.dispatch(target);
+      const bailed = space.read(space.control, Control.Bailed);
+      if (bailed >= 0) memo.defer(NO_PATH);
+      return bailed;
+    } finally {
+      this.delegate.settle();
+      memo.catchUp();
     }
   }
 
-  /** Where to go on from, after a trace whose limit had come; or 0. */
-  private wayOn(now: number): number {
-    const { clock } = this;
+  /** After a trace whose limit had come: fires what is due, and returns where to go on from, or 0. */
+  private wayOn(): number {
+    const { clock, space, memo } = this;
     const { r, store } = this.parts;
-    if (clock.dueTick === 0 || r[Reg.ITSTATE] !== 0 || this.memo.full) return 0;
+    const now = space.read(space.control, Control.Now);
+    memo.defer(NO_PATH);
+    if (clock.dueTick !== this.limits.due || r[Reg.ITSTATE] !== 0) return 0;
     if (now >= clock.dueTick) {
+      this.delegate.settle();
       clock.tick = now;
       clock.fireQuietly();
       if (now >= clock.dueTick) return 0;
@@ -225,7 +225,7 @@ export class Translator {
       addPath: (path) => memo.addPath(path),
       addSite: (path) => delegate.addSite(path),
     });
-    const host = { memory, time, readData, divideExtra, delegate: this.executeDelegated };
+    const host = { memory, time, readData, divideExtra, ...this.calls };
     table.set(region.number, new WebAssembly.Instance(new WebAssembly.Module(bytes), { host }).exports.run);
     this.cleared = UNGUARDED;
   }
@@ -233,7 +233,12 @@ export class Translator {
   private createRuntime(): Runtime | null {
     tabulateMultiplies(this.space.multiplyExtras);
     try {
-      this.runtime = createRuntime(this.space, this.memory, (...replay) => this.memo.learn(...replay));
+      this.runtime = createRuntime(
+        this.space,
+        this.memory,
+        (...replay) => this.memo.learn(...replay),
+        () => this.wayOn(),
+      );
     } catch {
       // The host forbids code generation, or its processor lacks the vector instructions.
       this.runtime = null;

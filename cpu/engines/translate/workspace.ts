@@ -9,6 +9,8 @@ import type { Ram } from "../../../memory/ram.ts";
 export const enum Control {
   /** The tick at the last trace boundary. */
   Now = 0,
+  /** Rises whenever what was found out about devices may no longer hold: see `Site.Run`. */
+  Run = 4,
   /** The timing entry of the last path, which names the pipeline's state. */
   Entry = 8,
   /** 0, `FINISHED`, `LATE`, or the number of the path that ends just before an instruction that generated code could not finish. */
@@ -28,9 +30,38 @@ export const enum Control {
   TrapsUnaligned = 44,
   /** How many bytes of `victims` are still to be tried. */
   Victims = 48,
-  /** For each class of trace, the tick from which none may start. */
-  Limits = 52,
+  /** Unless 0, the pipeline is behind: see `TimingMemo.defer`. */
+  Deferred = 52,
+  /** The site whose read, made again, would give `Value` and do nothing; and the tick at which it last was, or 0. */
+  Steady = 56,
+  Value = 60,
+  ReadAgainAt = 64,
+  /** For each class of trace, the tick from which none may start. The first is that of the next event. */
+  Limits = 68,
 }
+
+/** Byte offsets in the record of a load or store that reaches a device. */
+export const enum Site {
+  /** The rest holds for this address, and while `Control.Run` has this value. */
+  Address = 0,
+  Run = 4,
+  Route = 8,
+  /** A transfer that would end at tick `t` waits `Waits + ((Phase - t) & Mask)` cycles for an APB bridge. */
+  Waits = 12,
+  Phase = 16,
+  Mask = 20,
+  /** Its outcome bits, less that wait. */
+  Field = 24,
+  Bytes = 28,
+}
+
+/** `Entry.Delays` holds two numbers of this many bits. */
+export const DELAY_BITS = 16;
+
+/** In place of outcome bits: the instruction is timed and done, the pipeline is up to date, and generated code must stop. */
+export const FINISHED = -1;
+/** In place of outcome bits: nothing was done, but the site's record is ready. */
+export const ARMED = -2;
 
 /** In place of a path's number: generated code stopped before a trace whose limit had come. */
 export const LATE = -2;
