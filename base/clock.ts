@@ -69,6 +69,8 @@ export class Clock {
   private created: number = 0;
   /** Latest first. */
   private queue: Timer[] = [];
+  /** When the last of those is due. */
+  private nextCycle: number = Number.POSITIVE_INFINITY;
 
   constructor(state: StateStore, hz: number) {
     this.hz = hz;
@@ -98,7 +100,7 @@ export class Clock {
 
   /** Cycles until the next event; infinite if there is none. */
   get quietCycles(): number {
-    return this.queue.length === 0 ? Number.POSITIVE_INFINITY : this.next.dueCycle - this.cycles;
+    return this.nextCycle - this.cycles;
   }
 
   /**
@@ -223,6 +225,7 @@ export class Clock {
     let index = queue.push(timer) - 1;
     for (; index > 0 && latestFirst(queue[index - 1], timer) > 0; index--) queue[index] = queue[index - 1];
     queue[index] = timer;
+    if (timer.dueCycle < this.nextCycle) this.nextCycle = timer.dueCycle;
     // Looking up too early does no harm, so putting an event off, as a fed watchdog does, need not disturb the core.
     if (timer.dueCycle < this.origin + this.dueTick) this.dueTick = Math.max(0, timer.dueCycle - this.origin) | 0;
   }
@@ -235,26 +238,32 @@ export class Clock {
     while (queue[index] !== timer) index--;
     for (index++; index < queue.length; index++) queue[index - 1] = queue[index];
     queue.pop();
+    this.noteNext();
   }
 
   private get next(): Timer {
     return this.queue[this.queue.length - 1];
   }
 
+  private noteNext(): void {
+    this.nextCycle = this.queue.length === 0 ? Number.POSITIVE_INFINITY : this.next.dueCycle;
+  }
+
   private aim(): void {
-    this.dueTick = Math.max(0, Math.min(this.horizon, this.tick + this.quietCycles)) | 0;
+    const tick = this.nextCycle - this.origin;
+    this.dueTick = tick >= this.horizon ? this.horizon : tick > 0 ? tick | 0 : 0;
   }
 
   /** Returns whether there were any. */
   private fireAll(): boolean {
-    if (this.firing || this.hz === 0 || this.quietCycles > 0) return false;
+    if (this.firing || this.hz === 0 || this.nextCycle > this.origin + this.tick) return false;
     this.firing = true;
     try {
       do {
-        this.lag = -this.quietCycles;
+        this.lag = this.origin + this.tick - this.nextCycle;
         this.fire(this.next);
         this.lag = 0;
-      } while (this.hz !== 0 && this.quietCycles <= 0);
+      } while (this.hz !== 0 && this.nextCycle <= this.origin + this.tick);
     } finally {
       this.lag = 0;
       this.firing = false;
@@ -284,6 +293,7 @@ export class Clock {
       if (!Number.isNaN(timer.dueSeconds)) timer.dueCycle = Math.max(this.cycleAt(timer.dueSeconds), this.cycles);
     }
     this.queue.sort(latestFirst);
+    this.noteNext();
     this.alert();
   }
 }

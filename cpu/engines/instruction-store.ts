@@ -52,9 +52,8 @@ export class PlacedInstruction extends TimedInstruction {
   translated: boolean = false;
   target: number = 0;
   limitClass: number = 0;
-  /** The same for its step, if it has one: see `steps.ts`. */
+  /** Where its step is, if it has one: see `steps.ts`. */
   stepTarget: number = 0;
-  stepClass: number = 0;
   /** How often its trace could not start because an event was near; or, if it heads none, how often generated code ended here. */
   misses: number = 0;
   /** Whether entering a faster engine here has paid. */

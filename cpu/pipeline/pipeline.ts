@@ -92,6 +92,11 @@ export class Pipeline {
     counters.add(site + Counter.Cycles, this.now - now);
   }
 
+  /** The most cycles from `now` that earlier instructions can hold up the decoded one. */
+  get longestWait(): number {
+    return Math.max(this.decodable + 1, this.now + 1, this.dataFree, this.systemBus.lastData) - this.now;
+  }
+
   /** The cycle after the decoded multiply or divide, were it left to finish. */
   endOfArithmetic(instruction: TimedInstruction, outcome: number): number {
     return Math.max(this.decodable + 1, this.now) + instruction.cycles + extraOf(outcome);

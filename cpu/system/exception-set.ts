@@ -12,6 +12,13 @@ export class ExceptionSet {
     this.words = state.array(new Int32Array(1 + Math.ceil(interrupts / 32)));
   }
 
+  get isEmpty(): boolean {
+    const { words } = this;
+    let any = 0;
+    for (let word = 0; word < words.length; word++) any |= words[word];
+    return any === 0;
+  }
+
   get size(): number {
     let size = 0;
     for (let word = 0; word < this.words.length; word++) {

@@ -98,7 +98,9 @@ export class SpecialRegisters {
   /** The exception that would be taken now, if any. */
   get preempting(): number {
     const { nvic } = this;
-    return nvic.highestPending === Exception.None ? Exception.None : nvic.pendingAbove(this.executionPriority);
+    if (nvic.pending.isEmpty) return Exception.None;
+    const number = nvic.highestPending;
+    return number !== Exception.None && nvic.groupPriority(number) < this.executionPriority ? number : Exception.None;
   }
 
   stackPointer(process: boolean): number {

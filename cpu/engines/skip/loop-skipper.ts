@@ -146,7 +146,7 @@ export class LoopSkipper implements AccessObserver {
     instruction.poll ??= new Poll();
     if (this.looking) instruction.poll.value = value;
     else if (
-      clock.quietCycles >= MIN_QUIET_CYCLES &&
+      clock.dueTick - clock.tick >= MIN_QUIET_CYCLES &&
       this.schedule.read(instruction.poll, value, this.deviceEffects, clock.cycles)
     ) {
       clock.alert();

@@ -65,7 +65,7 @@ function access(frame: Frame, site: number, record: number): Code {
 /** Leaves the value in `Local.B`. A poll just before an event is answered here; the skipper must hear of any other. */
 function read(control: number, site: number): Code {
   const tick = get(Local.B);
-  const untilDue = w.sub(load(control + Control.Limits), tick);
+  const untilDue = w.sub(load(control + Control.Due), tick);
   const soon = w.below(w.sub(untilDue, int(1)), int(MIN_QUIET_CYCLES));
   return [
     set(Local.B, w.add(tick, get(Local.Outcomes))),

@@ -24,6 +24,7 @@ import {
 import * as w from "./wasm.ts";
 import { type Code, get, int, Label, load, set, store, tee } from "./wasm.ts";
 import {
+  BREAKABLE,
   Control,
   Entry,
   HASH_MULTIPLIER,
@@ -43,6 +44,9 @@ const IMPORTS: readonly w.Signature[] = [
   { name: "write", parameters: 3, returns: false },
 ];
 
+/** Steps give way to whole traces only after this many that could have run, since the way back is dear. */
+const CALM_HEADS = 3;
+
 export interface RegionPlan {
   readonly space: Workspace;
   readonly number: number;
@@ -60,8 +64,7 @@ export function emitRegion(plan: RegionPlan): Uint8Array {
 
 class RegionWriter {
   private readonly leave = new Label();
-  private readonly late = new Label();
-  /** Expects the number of the path so far in `Local.Trace`. */
+  /** Expects what `Control.Bailed` is to be in `Local.Trace`. */
   private readonly bail = new Label();
   private readonly dispatch = new Label();
   private readonly lookUp = new Label();
@@ -93,7 +96,7 @@ class RegionWriter {
       set(Local.Now, load(control + Control.Now)),
       w.block(
         this.leave,
-        w.block(this.bail, w.block(this.late, run), set(Local.Trace, int(LATE))),
+        w.block(this.bail, run),
         store(control + Control.Bailed, get(Local.Trace)),
         store(control + Control.Outcomes, get(Local.Outcomes)),
       ),
@@ -130,6 +133,7 @@ class RegionWriter {
     const end = this.exit(frame, { slots, length: slots.length, leaves: false }, indirect ? undefined : trace.next);
     const code = [
       w.when(this.isLate(trace.limitClass), [frame.flush(), this.stop(address, slots[0].itstate)]),
+      trace.breakableFor === undefined ? [] : this.guardStep(trace, trace.breakableFor),
       set(Local.Outcomes, int(0)),
       body,
       end,
@@ -139,13 +143,31 @@ class RegionWriter {
     return w.loop(restart, preload, w.block(bail, w.loop(again, code)), frame.flush(), w.br(this.bail));
   }
 
-  private stop(address: number, itstate: number): Code {
+  private stop(address: number, itstate: number, reason: number = LATE): Code {
     const inBlock = itstate === 0 ? [] : store(this.plan.space.registers + 4 * Reg.ITSTATE, int(itstate));
-    return [inBlock, set(Local.Pc, int(address)), w.br(this.late)];
+    return [inBlock, set(Local.Pc, int(address)), set(Local.Trace, int(reason)), w.br(this.bail)];
   }
 
   private isLate(limitClass: number): Code {
-    return w.ge(get(Local.Now), load(this.plan.space.control + Control.Limits + 4 * limitClass));
+    const { control } = this.plan.space;
+    return w.ge(w.add(get(Local.Now), load(control + Control.Margins + 4 * limitClass)), load(control + Control.Due));
+  }
+
+  /** Stops if an event could come within the step. How long that may wait is known once it has been fetched. */
+  private guardStep({ slots, address }: Trace, cycles: number): Code {
+    const { control } = this.plan.space;
+    const fetch = this.decode(slots);
+    const end = w.add(w.add(get(Local.Now), load(Entry.Delays, get(Local.Entry))), int(cycles));
+    return [
+      fetch.code,
+      w.when(w.ge(end, load(control + Control.Due)), this.stop(address, slots[0].itstate, BREAKABLE)),
+    ];
+  }
+
+  private decode(slots: readonly Slot[]): { path: number; code: Code } {
+    const path = this.plan.addPath({ slots, length: 0, leaves: false, decodes: true });
+    const { guess, wrong, lookUp, count } = this.timing(path, 0);
+    return { path, code: [guess, w.when(wrong, lookUp), count] };
   }
 
   private slot(frame: Frame, pathIfTaken: Path): Code {
@@ -183,9 +205,8 @@ class RegionWriter {
   /** A device must be reached at its own cycle, so the instruction's fetch is timed before it is executed. */
   private delegate(frame: Frame, slots: readonly Slot[]): Code {
     const { itstate } = frame.slot;
-    const path = this.plan.addPath({ slots, length: 0, leaves: false });
-    const { guess, wrong, lookUp, count } = this.timing(path, 0);
-    const code = [guess, w.when(wrong, lookUp), count, emitDelegated(frame, path, this.plan.addSite(path))];
+    const fetch = this.decode(slots);
+    const code = [fetch.code, emitDelegated(frame, fetch.path, this.plan.addSite(fetch.path))];
     if (itstate === 0) return code;
     return w.when(frame.passes(itstate >> 4), [
       code,
@@ -238,9 +259,10 @@ class RegionWriter {
     const index = this.indexOf.get(keyOf(target, itstate));
     const leave = [set(Local.Pc, int(target)), w.br(this.leave)];
     if (index === undefined) return itstate === 0 ? leave : this.stop(target, itstate);
+    const calm = w.gt(tee(Local.Calm, w.add(get(Local.Calm), int(1))), int(CALM_HEADS));
     const { wholeClass } = this.plan.traces[index];
     return [
-      wholeClass === undefined ? [] : w.when(w.eqz(this.isLate(wholeClass)), leave),
+      wholeClass === undefined ? [] : w.when(this.isLate(wholeClass), set(Local.Calm, int(0)), w.when(calm, leave)),
       index > this.current.index ? w.br(this.starts[index]) : [set(Local.Trace, int(index)), w.br(this.dispatch)],
     ];
   }

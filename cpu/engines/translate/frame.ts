@@ -24,6 +24,8 @@ export const enum Local {
   Scratch3,
   /** Whether the present instruction's condition holds. */
   Holds,
+  /** How many whole traces' heads the steps have passed since an event was near. */
+  Calm,
   /** The operands and result that the flags came from. */
   FlagA,
   FlagB,

@@ -1,5 +1,5 @@
-// No trace starts unless it must end before the next event. Traces are classed by the longest that they can take. One
-// instruction that no interrupt can break off need only begin before the event, as in the interpreter.
+// No trace starts unless it must end before the next event. Traces are classed by the longest that they can take. A
+// single instruction need only begin before the event, as in the interpreter.
 
 import { Op } from "../../decode/instruction.ts";
 import { Elsewhere, type TimedInstruction, Trait, Unit } from "../../pipeline/timed-instruction.ts";
@@ -21,7 +21,6 @@ const CLASSES: readonly Cost[] = [
   { cycles: 0, flashAccesses: 0, fetchesFlash: true },
   { cycles: 72, flashAccesses: 8, fetchesFlash: false },
   { cycles: 144, flashAccesses: 28, fetchesFlash: false },
-  { cycles: 24, flashAccesses: 3, fetchesFlash: true },
   { cycles: 40, flashAccesses: 7, fetchesFlash: true },
   { cycles: 72, flashAccesses: 14, fetchesFlash: true },
   { cycles: 144, flashAccesses: 28, fetchesFlash: true },
@@ -48,25 +47,24 @@ export function promptClassOf({ cell }: TimedInstruction): number {
   return cell >= 0 ? 1 : 0;
 }
 
-export function isPrompt(limitClass: number): boolean {
+function isPrompt(limitClass: number): boolean {
   return limitClass <= 1;
 }
 
 /** Beyond any tick. */
-const SHUT = 1 << 30;
+const SHUT = 1 << 29;
 
-/** For each class, the tick from which none of its traces may start. Generated code reads them. */
+/** The next event, and how long before it each class of trace must start. Generated code reads both. */
 export class Limits {
-  /** The tick of the event that they were set for. It is never 0, which is an alerted clock's. */
+  /** The event's tick. It is never 0, which is an alerted clock's. */
   due: number = -1;
-  private readonly ticks: Int32Array;
-  private readonly margins: Int32Array = new Int32Array(CLASSES.length);
+  private readonly margins: Int32Array;
   /** What the margins were worked out from. */
   private conditions: number = -1;
 
   constructor(private readonly space: Workspace) {
-    const first = (space.control + Control.Limits) >> 2;
-    this.ticks = space.words.subarray(first, first + CLASSES.length);
+    const first = (space.control + Control.Margins) >> 2;
+    this.margins = space.words.subarray(first, first + CLASSES.length);
   }
 
   /** Takes in what may have changed while the clock was alerted. */
@@ -93,9 +91,8 @@ export class Limits {
   }
 
   set(due: number): void {
-    const { ticks, margins } = this;
     this.due = due;
-    for (let index = 0; index < CLASSES.length; index++) ticks[index] = due - margins[index];
+    this.space.write(this.space.control, Control.Due, due);
   }
 }
 

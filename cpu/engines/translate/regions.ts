@@ -103,11 +103,10 @@ export class Regions {
     }
     const region = this.register([...steps.values()].sort((a, b) => a.address - b.address));
     whole.steps.push(region);
-    for (const [index, { slots, limitClass }] of region.traces.entries()) {
+    for (const [index, { slots }] of region.traces.entries()) {
       const [{ instruction, itstate }] = slots;
       if (itstate !== 0) continue;
       instruction.stepTarget = (region.number << TRACE_BITS) | index;
-      instruction.stepClass = limitClass;
       instruction.countdown = 0;
     }
     return region;

@@ -2,15 +2,18 @@
 // code then runs right up to the event, and can go on from any instruction after it.
 
 import { Unit } from "../../pipeline/timed-instruction.ts";
-import { ENTRY_COST, limitClassOf, promptClassOf, withInstruction } from "./limits.ts";
+import { promptClassOf } from "./limits.ts";
 import { type Slot, type Trace, writesPc } from "./trace.ts";
+
+const MAX_LATENCY = 7;
 
 export function stepsOf(trace: Trace): Trace[] {
   return trace.slots.map((slot, index) => ({
     address: slot.instruction.address,
     slots: [alone(slot)],
     next: trace.slots[index + 1]?.instruction.address ?? trace.next,
-    limitClass: classOf(slot),
+    limitClass: promptClassOf(slot.instruction),
+    breakableFor: breakableFor(slot),
     wholeClass: index === 0 && trace.slots.length > 1 && !trace.stepwise ? trace.limitClass : undefined,
   }));
 }
@@ -21,10 +24,10 @@ function alone(slot: Slot): Slot {
   return { ...slot, conditionBit: 0, tested: slot.itstate >> 4, setsConditionBit, shift: setsConditionBit ? 1 : 0 };
 }
 
-/** An interrupt can break off a multiply, a divide, an LDM or an STM. */
-function classOf({ instruction, delegated, readsFlash }: Slot): number {
-  const breakable =
-    instruction.unit === Unit.MultiCycle || (instruction.unit === Unit.Transfer && instruction.list !== 0);
-  if (delegated || !breakable) return promptClassOf(instruction);
-  return limitClassOf(withInstruction(ENTRY_COST, instruction, readsFlash));
+/** An interrupt can break off a multiply, a divide, an LDM or an STM. The executor sees to that for a delegated one. */
+function breakableFor({ instruction: { unit, list, cycles }, delegated, readsFlash, bits }: Slot): number | undefined {
+  if (unit === Unit.MultiCycle) return cycles + 2 ** bits - 1;
+  if (unit !== Unit.Transfer || list === 0 || delegated) return undefined;
+  // The first transfer may wait a cycle for the bus matrix.
+  return 2 + cycles * (readsFlash ? 1 + MAX_LATENCY : 1);
 }

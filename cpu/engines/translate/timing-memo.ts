@@ -96,7 +96,7 @@ export class TimingMemo {
 
   /** Times and counts a path, as the interpreter would have. */
   replay(path: Path, outcomes: number): void {
-    if (path.slots[0].delegated) this.pipeline.decode(path.slots[0].instruction);
+    if (path.decodes) this.pipeline.decode(path.slots[0].instruction);
     for (let index = 0; index < path.length; index++) {
       const { instruction } = path.slots[index];
       const [outcome, reads] = outcomeOf(path, index, outcomes);
@@ -121,6 +121,7 @@ export class TimingMemo {
     space.write(entry, Entry.Key, key);
     space.write(entry, Entry.From, from);
     space.write(entry, Entry.Cycles, pipeline.now - now);
+    if (path.length === 0) space.write(entry, Entry.Delays, pipeline.longestWait);
     space.write(entry, Entry.Journal, this.journals.push(Int32Array.from(journal)) - 1);
     for (const [index, { line, time, kind }] of script.entries()) {
       const step = stepOf(entry, index);

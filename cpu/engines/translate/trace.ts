@@ -44,15 +44,19 @@ export interface Trace {
   readonly limitClass: number;
   /** It is an IT block with a delegated slot, and runs only as steps. */
   readonly stepwise?: boolean;
+  /** For a step that an interrupt can break off, the most cycles that it takes once it has started. */
+  readonly breakableFor?: number;
   /** For a step at which a whole trace begins, that one's class. */
   readonly wholeClass?: number;
 }
 
-/** The first `length` slots of a trace. If `leaves`, the last is a conditional branch that was taken. A path of no slots brings the first to the decode stage. */
+/** The first `length` slots of a trace. If `leaves`, the last is a conditional branch that was taken. */
 export interface Path {
   readonly slots: readonly Slot[];
   readonly length: number;
   readonly leaves: boolean;
+  /** It has no slots, and brings the first to the decode stage. */
+  readonly decodes?: boolean;
 }
 
 /** What a trace needs to know of the code around it. */

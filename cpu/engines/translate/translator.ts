@@ -12,13 +12,13 @@ import { NO_COUNTDOWN } from "../interpreter.ts";
 import { Delegate } from "./delegate.ts";
 import { tabulateMultiplies } from "./emit-compute.ts";
 import { emitRegion } from "./emit-region.ts";
-import { Limits } from "./limits.ts";
+import { Limits, promptClassOf } from "./limits.ts";
 import { MpuGuard, type Permissions, UNGUARDED } from "./mpu-guard.ts";
 import { type Region, Regions } from "./regions.ts";
 import { createRuntime, type Runtime } from "./runtime.ts";
 import { NO_PATH, TimingMemo } from "./timing-memo.ts";
 import { fieldBits, sramsOf } from "./trace.ts";
-import { Control, LATE, Workspace } from "./workspace.ts";
+import { BREAKABLE, Control, LATE, Workspace } from "./workspace.ts";
 
 /** After this many bail-outs in one period of cycles, an instruction is translated in another way, or not at all. */
 const MAX_BAILS = 24;
@@ -45,6 +45,8 @@ export class Translator {
   private cleared: Permissions = UNGUARDED;
   private refused: Permissions | undefined = undefined;
   private settledAt: number = 0;
+  /** Generated code has left an instruction to the interpreter, which is about to offer it. */
+  private declinesNext: boolean = false;
 
   constructor(
     private readonly parts: CoreParts,
@@ -84,6 +86,10 @@ export class Translator {
   enter(instruction: PlacedInstruction): boolean {
     const { clock, space, limits } = this;
     const { r, code, system, pipeline } = this.parts;
+    if (this.declinesNext) {
+      this.declinesNext = false;
+      return false;
+    }
     if (code.busy && (instruction.cell >= 0 || pipeline.fetch.blocked)) return false;
     if (r[Reg.ITSTATE] !== 0 || this.watchpoints.watchesReads) return false;
     const permissions = system.mpuActive ? this.guard.permissions() : UNGUARDED;
@@ -102,7 +108,8 @@ export class Translator {
     space.write(control, Control.StoreMarks, permissions.storeMarks);
     space.write(control, Control.FlashBytes, readsFlash ? code.dataSide[DataSide.DirectBytes] : 0);
     space.write(control, Control.TrapsUnaligned, system.trapsUnaligned ? 1 : 0);
-    return this.run(instruction, target);
+    this.run(instruction, target);
+    return true;
   }
 
   /** Translates what is due to be. Returns whether the instruction has any generated code. */
@@ -119,29 +126,27 @@ export class Translator {
     const { dueTick } = this.clock;
     const { target, stepTarget } = instruction;
     if (target !== 0 && limits.admits(instruction.limitClass, now, dueTick)) return target;
-    if (stepTarget !== 0) return limits.admits(instruction.stepClass, now, dueTick) ? stepTarget : 0;
+    if (stepTarget !== 0) return limits.admits(promptClassOf(instruction), now, dueTick) ? stepTarget : 0;
     instruction.misses++;
     return 0;
   }
 
-  private run(head: PlacedInstruction, target: number): boolean {
+  private run(head: PlacedInstruction, target: number): void {
     const { clock, space, memo } = this;
     const { r, pipeline, store } = this.parts;
     const { control } = space;
     if (Math.abs(clock.cycles - this.settledAt) > SETTLE_CYCLES) this.settleCounts();
     const began = clock.tick;
-    const door = memo.enter(head.address);
-    space.write(control, Control.Entry, door);
+    space.write(control, Control.Entry, memo.enter(head.address));
     space.write(control, Control.Now, pipeline.now);
     const bailed = this.dispatch(target);
-    const stoppedShort = bailed > 0;
-    const ran = !stoppedShort || this.finishBailOut(bailed) || space.read(control, Control.Entry) !== door;
+    if (bailed > 0) this.finishBailOut(bailed);
     clock.tick = pipeline.now;
-    if (bailed === LATE || clock.tick >= clock.dueTick) return ran;
+    this.declinesNext = bailed > 0 || bailed === BREAKABLE;
+    if (bailed === LATE || bailed === BREAKABLE || clock.tick >= clock.dueTick) return;
 
-    if (!stoppedShort) this.noteArrival(store.known(r[Reg.PC]));
+    if (bailed <= 0) this.noteArrival(store.known(r[Reg.PC]));
     if (this.hotness > 1) head.review(clock.tick - began);
-    return ran;
   }
 
   /** Runs generated code, brings the pipeline up to date, and returns `Control.Bailed`. */
@@ -151,7 +156,7 @@ export class Translator {
     try {
       this.runtime?.dispatch(target);
       const bailed = space.read(space.control, Control.Bailed);
-      if (bailed >= 0) memo.defer(NO_PATH);
+      if (bailed >= 0 || bailed === BREAKABLE) memo.defer(NO_PATH);
       return bailed;
     } finally {
       this.delegate.settle();
@@ -177,8 +182,8 @@ export class Translator {
     return instruction ? this.wayIn(instruction, now) : 0;
   }
 
-  /** Times the instructions that ran before the one that bailed out. Returns whether there were any. */
-  private finishBailOut(number: number): boolean {
+  /** Times the instructions that ran before the one that bailed out. */
+  private finishBailOut(number: number): void {
     const { r } = this.parts;
     const path = this.memo.path(number);
     const { instruction, itstate, bits, srams } = path.slots[path.length];
@@ -193,7 +198,6 @@ export class Translator {
       instruction.interpretOnly = fieldBits(instruction) === bits && sramsOf(instruction) === srams;
       this.regions.dropContaining(instruction, Math.min(this.hotness, 4));
     }
-    return path.length > 0;
   }
 
   /** Generated code came to an instruction that is no head. If it keeps doing so, that becomes one. */

@@ -13,7 +13,7 @@ export const enum Control {
   Run = 4,
   /** The timing entry of the last path, which names the pipeline's state. */
   Entry = 8,
-  /** 0, `FINISHED`, `LATE`, or the number of the path that ends just before an instruction that generated code could not finish. */
+  /** 0, `FINISHED`, `LATE`, `BREAKABLE`, or the number of the path that ends just before an instruction that generated code could not finish. */
   Bailed = 12,
   /** The outcome bits that had been gathered by then. */
   Outcomes = 16,
@@ -36,8 +36,9 @@ export const enum Control {
   Steady = 56,
   Value = 60,
   ReadAgainAt = 64,
-  /** For each class of trace, the tick from which none may start. The first is that of the next event. */
-  Limits = 68,
+  /** The tick of the next event; and for each class of trace, how long before that the last may start. */
+  Due = 68,
+  Margins = 72,
 }
 
 /** Byte offsets in the record of a load or store that reaches a device. */
@@ -65,6 +66,8 @@ export const ARMED = -2;
 
 /** In place of a path's number: generated code stopped before a trace whose limit had come. */
 export const LATE = -2;
+/** Likewise, before an instruction that an event may break off. The interpreter must run that one. */
+export const BREAKABLE = -3;
 
 /**
  * Byte offsets in a timing entry: what the pipeline did for one path, from one state, with one set of outcomes and of
@@ -90,6 +93,7 @@ export const enum Entry {
   Journal = 100,
   /** If it brings a load or store to the decode stage: a route, and the cycles until that hands over its data and ends. */
   Route = 104,
+  /** For an instruction that is not delegated, `Pipeline.longestWait` instead. */
   Delays = 108,
   Script = 112,
 }
