@@ -1,9 +1,10 @@
-import { count, duration } from "../base/format.ts";
+import { count } from "../base/format.ts";
 
 const REDRAW_MS = 100;
 /** In a log: soon enough to show that it is alive, and seldom enough that an hour's work stays readable. */
 const FIRST_LINE_MS = 2000;
 const MAX_LINE_MS = 30_000;
+const EARLY_SHARE = 0.02;
 const BAR_WIDTH = 24;
 const ERASE_LINE = "\r\x1b[K";
 
@@ -68,6 +69,13 @@ export class Progress {
     if (done === pace.done) return "";
     const end = done < milestone ? milestone : total;
     const seconds = (((performance.now() - pace.since) / 1000) * (end - done)) / (done - pace.done);
-    return `${end < total ? "at least" : "about"} ${duration(Math.max(1, Math.round(seconds)))} left`;
+    // The first cuts of a long copy each need a recovery, and the thousands after them may need none.
+    const isEarly = milestone > 0 && done - pace.done < EARLY_SHARE * (total - pace.done);
+    return `${end < total ? "at least" : isEarly ? "up to" : "about"} ${roughly(seconds)} left`;
   }
+}
+
+function roughly(seconds: number): string {
+  if (seconds < 120) return `${Math.max(1, Math.round(seconds))} s`;
+  return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${count(seconds / 3600)} h`;
 }

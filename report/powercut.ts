@@ -48,6 +48,9 @@ export function campaignVerdict(report: PowercutReport): string {
       diagnostics.some(({ code }) => code === "weak-verdict") &&
       "That may show little: see weak-verdict above.",
     passed && diagnostics.some(({ code }) => code === "not-cut") && "Some moments were left out: see not-cut above.",
+    failed > 0 &&
+      diagnostics.some(({ code }) => code === "unmodelled") &&
+      "The firmware uses hardware that is not modelled, which may be why: see unmodelled above.",
     !passed && failed === 0 && `The campaign is strict, and drew ${warnings.join(" and ")}.`,
   ];
   return sentences.filter(Boolean).join(" ");
@@ -84,7 +87,9 @@ export function describeOutcome({ reason, function: endedIn, text }: Outcome): s
 export function causeTitle({ count: failures, lowestAddress, highestAddress, first }: FailureCause): string {
   const range = `${hex(lowestAddress)}${highestAddress > lowestAddress ? `-${hex(highestAddress)}` : ""}`;
   const run = first.id.includes(",") ? "a recovery's" : "the";
-  return `${plural(failures, "cut")} at ${run} ${first.operation.kind} of ${range}${onDevice(first)}: ${first.stop.reason}`;
+  // A script's own verdict has the reason `fail-on`, though no such flag was given.
+  const ending = first.stop.message.startsWith("`recover` ") ? "rejected by the script" : first.stop.reason;
+  return `${plural(failures, "cut")} at ${run} ${first.operation.kind} of ${range}${onDevice(first)}: ${ending}`;
 }
 
 export function describeCut(failure: CutFailure): string {
