@@ -73,9 +73,9 @@ export class Counters {
     if (this.journal !== undefined) this.journal.push(index, amount);
   }
 
-  /** Adds what a journal recorded, `times` over. */
-  repeat(journal: ArrayLike<number>, times: number): void {
-    for (let at = 0; at < journal.length; at += 2) this.values[journal[at]] += journal[at + 1] * times;
+  /** Adds what a journal recorded from an index on, `times` over. */
+  repeat(journal: ArrayLike<number>, times: number, from: number = 0): void {
+    for (let at = from; at < journal.length; at += 2) this.values[journal[at]] += journal[at + 1] * times;
   }
 
   /** What is added while counting is disabled is thrown away. */

@@ -1,5 +1,7 @@
 const PAGE_BYTES = 0x10000;
 
+export const REGISTER_WORDS = 26;
+
 /** Room for flash, SRAM and the translator's tables. Pages that are never touched cost no memory. */
 const HEAP_BYTES = 40 << 20;
 
@@ -14,7 +16,7 @@ export class Heap {
    * For the core's registers: at these addresses, the host's instructions are three bytes shorter. The bytes before stay
    * zero, so that a null pointer reads as an empty record.
    */
-  readonly lowWords: Int32Array = new Int32Array(this.buffer, 24, 26);
+  readonly lowWords: Int32Array = new Int32Array(this.buffer, 24, REGISTER_WORDS);
   private used: number = 128;
 
   bytes(length: number): Uint8Array {

@@ -1,5 +1,6 @@
 import { readBytes, type Size, sizeMask } from "../../../base/bytes.ts";
 import type { Counting } from "../../../memory/device.ts";
+import { REGISTER_WORDS } from "../../../memory/heap.ts";
 import { Reg } from "../../registers.ts";
 import type { PlacedInstruction } from "../instruction-store.ts";
 
@@ -7,7 +8,7 @@ import type { PlacedInstruction } from "../instruction-store.ts";
 export class Step {
   instruction!: PlacedInstruction;
   /** The registers as it found them. */
-  readonly r: Int32Array = new Int32Array(Reg.Discard + 1);
+  readonly r: Int32Array = new Int32Array(REGISTER_WORDS);
   /** Of the counter that it read. */
   counting: Counting | undefined = undefined;
 }
@@ -40,7 +41,7 @@ export class Recording {
     const step = this.steps[this.length++];
     step.instruction = instruction;
     step.counting = undefined;
-    for (let register = 0; register < Reg.Zero; register++) step.r[register] = r[register];
+    step.r.set(r);
   }
 
   storing(offset: number): void {

@@ -6,7 +6,7 @@ const MIN_PAUSE_CYCLES = 32;
 const MAX_PAUSE_CYCLES = 1 << 21;
 const MAX_EAGER_PAUSE_CYCLES = 1 << 10;
 /** Looks that nothing prompts may spend half of what earlier ones gained, and one instruction in so many cycles. */
-const CYCLES_PER_CREDIT = 2000;
+const CYCLES_PER_CREDIT = 25_000;
 const MAX_CREDIT = 20_000;
 /** A look that does not pay is not prompted again until so many reads for each instruction that it cost, at most. */
 const MAX_DOUBT = 64;

@@ -17,6 +17,7 @@ const MAX_STEPS = 1500;
 const FIRST_PATIENCE = 16;
 /** A loop may need a lap or two to settle its fetch queue, and may call one function several times. */
 const MAX_VISITS = 12;
+const MAX_OLD_JOURNAL = 4096;
 const HOPELESS_COST = 600;
 /** For a loop that waits when no event is to come. */
 const MAX_JUMP_CYCLES = 2 ** 30;
@@ -185,7 +186,8 @@ export class LoopSkipper implements AccessObserver {
 
   private startRecording(): void {
     this.recording.clear();
-    this.journal.length = 0;
+    // The host gives up an emptied array's room, so that is done seldom.
+    if (this.journal.length > MAX_OLD_JOURNAL) this.journal.length = 0;
     this.storedAt = this.countedAt = -1;
     this.slowestBridge = 1;
   }
@@ -226,7 +228,7 @@ export class LoopSkipper implements AccessObserver {
     if (laps <= 0) return 0;
 
     const skipped = laps * lap.cycles;
-    counters.repeat(start.journalled === 0 ? this.journal : this.journal.slice(start.journalled), laps);
+    counters.repeat(this.journal, laps, start.journalled);
     if (lastRead.cycle > start.cycle) lastRead.cycle += skipped;
     if (lastRead.otherCycle > start.cycle) lastRead.otherCycle += skipped;
     this.skippedCycles += skipped;
