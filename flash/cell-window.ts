@@ -23,6 +23,7 @@ export class CellWindow implements Device {
       throw new BusError(message);
     }
     if (master === "core") sequencer.awaitIdle(master);
+    if (master === "dma") this.circuit.cells.readByDma.tell(address, size);
     this.circuit.cells.marks.load(cellOf(address));
     return this.peek(offset, size);
   }

@@ -27,6 +27,7 @@ export class Cells {
   readonly marks: ReadMarks;
   /** Told of the cells that `load` has set. */
   readonly loaded: Listeners<[offset: number, length: number]> = new Listeners();
+  readonly readByDma: Listeners<[address: number, size: Size]> = new Listeners();
   private defects: readonly Defect[] = [];
   private readonly bytes: Uint8Array;
   private readonly words: Int32Array;

@@ -38,6 +38,7 @@ interface Verdict {
 export function explain(machine: Machine, ending: Ending, rule: Rule): Stop {
   const { situation, stacks } = machine;
   const waits = ending.reason === "limit" || ending.reason === "idle" ? situation.concludeWait(ending.reason) : [];
+  if (ending.reason === "breakpoint" || (ending.reason === "exit" && ending.code !== 0)) situation.concludeFailure();
   const { reason, exitCode, sentences, stack = stacks.now() } = judge(machine, ending, rule);
   const { warnings } = machine.diagnostics;
   const failsStrictly = rule.strict && exitCode === 0 && warnings > 0;

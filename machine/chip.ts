@@ -55,6 +55,8 @@ export class Chip {
 
   /** `bytes` is valid only during the call. */
   readonly output: Listeners<[bytes: Uint8Array, source: OutputSource]> = new Listeners();
+  /** Semihosting reads from this address below SRAM on. */
+  readonly readByHost: Listeners<[address: number]> = new Listeners();
   readonly exited: Listeners<[code: number]> = new Listeners();
   readonly exceptionEntered: Listeners<[number: number, vectorAddress: number, handler: number]> = new Listeners();
   readonly exceptionReturned: Listeners<[number: number]> = new Listeners();
@@ -134,6 +136,7 @@ export class Chip {
   private coreHost(): CoreHost {
     return {
       output: (bytes) => this.print(bytes),
+      reading: (address) => address < RAM_BASE && this.readByHost.tell(this.bus.resolve(address)),
       exit: (code) => this.exited.tell(code),
       requestReset: () => this.power.requestReset("software"),
       deepSleep: (asleep) => this.peripherals.deepSleep(asleep),

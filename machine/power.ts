@@ -56,6 +56,7 @@ export class Power {
   readonly lost: Listeners = new Listeners();
   /** Told before the reset. */
   readonly watchdogExpired: Listeners<[name: string, timeoutSeconds: number | undefined]> = new Listeners();
+  readonly resetRequested: Listeners<[cause: ResetCause]> = new Listeners();
 
   private readonly now: PowerState;
   private readonly released: Listeners<[cause: ResetCause]> = new Listeners();
@@ -140,6 +141,7 @@ export class Power {
   requestReset(cause: ResetCause, watchdogSeconds?: number): void {
     if (this.now.pinLow) return;
     if (cause === "iwdg" || cause === "wwdg") this.watchdogExpired.tell(cause.toUpperCase(), watchdogSeconds);
+    this.resetRequested.tell(cause);
     this.pending ??= () => this.performReset(cause);
     this.parts.context.clock.requestStop();
   }

@@ -4,9 +4,12 @@ import type { DataOutcome } from "../memory/code-memory.ts";
 import type { Range } from "../symbols/types.ts";
 import type { Chip } from "./chip.ts";
 
-type Listener<Watched> = (range: Watched, address: number, size: Size, served: DataOutcome) => void;
+/** How the core was served, or who else has read. */
+type Reader = DataOutcome | "DMA" | "semihosting";
 
-/** Hears of the core's data reads from some ranges of main flash. Reads from all the rest stay as fast as ever. */
+type Listener<Watched> = (range: Watched, address: number, size: Size, reader: Reader) => void;
+
+/** Hears of data reads from some ranges of main flash. Reads from all the rest stay as fast as ever. */
 export class CellWatch<Watched extends Range> {
   private watched: readonly Watched[] = [];
 
@@ -19,12 +22,17 @@ export class CellWatch<Watched extends Range> {
     const { art } = chip.flash;
     const others = art.onWatchedRead;
     chip.state.add({ save: () => this.watched, restore: (saved) => (this.ranges = saved) });
+    const hear = (address: number, size: Size, reader: Reader): void => {
+      if (!(art.watched[address - FLASH_BASE] & bit)) return;
+      const range = this.watched.find(({ start, end }) => start <= address && address < end);
+      if (range) heard(range, address, size, reader);
+    };
     art.onWatchedRead = (offset, size, served) => {
       others(offset, size, served);
-      if (!(art.watched[offset] & bit)) return;
-      const address = FLASH_BASE + offset;
-      heard(this.watched.find(({ start, end }) => start <= address && address < end) as Watched, address, size, served);
+      hear(FLASH_BASE + offset, size, served);
     };
+    chip.flash.cells.readByDma.add((address, size) => hear(address, size, "DMA"));
+    chip.readByHost.add((address) => address >= FLASH_BASE && hear(address, 1, "semihosting"));
   }
 
   get ranges(): readonly Watched[] {
@@ -45,6 +53,12 @@ export const enum WatchBit {
   Padding = 1,
   ErasedData = 2,
   Tables = 4,
+  ResetVectors = 8,
+}
+
+/** The subject of a sentence about a read. */
+export function readerName(reader: Reader): string {
+  return reader === "DMA" ? reader : "This";
 }
 
 /** What is left of some ranges without another. */

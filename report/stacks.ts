@@ -14,7 +14,7 @@ export function stackLines(stack: Stack): string[] {
   if (stack.length <= 1) return [];
   const shown = stack.slice(0, Math.max(FRAMES_SHOWN, stack.indexOf(ownFrame(stack)) + 1));
   const lines = shown.flatMap((frame, index) => [
-    ...(frame.interruptedBy ? [`for ${frame.interruptedBy}, which came`] : []),
+    ...(frame.interruptedBy ? [`${frame.interruptedBy} had broken in`] : []),
     `${index === 0 || frame.interruptedBy ? "at  " : "from"} ${place(frame)}`,
   ]);
   return shown.length < stack.length ? [...lines, `from ${plural(stack.length - shown.length, "more call")}`] : lines;

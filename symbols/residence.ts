@@ -5,6 +5,10 @@ export type PeekByte = (address: number) => number | undefined;
 
 /** Enough to tell programs apart, and few enough that a campaign's recoveries do not come to depend on all of a slot. */
 const COMPARED_BYTES = 32;
+/** An instruction or two, which a recovery that runs them has read anyway. */
+const GLANCED_BYTES = 6;
+const ERASED = 0xff;
+const SRAM_BASE = 0x20000000;
 
 /** Tells which file's code is at an address now. An update puts one program where another was. */
 export class Residence {
@@ -24,6 +28,23 @@ export class Residence {
     return present.reduce((best, file) => (this.lead(best, file) > 0 ? best : file));
   }
 
+  /** As `fileAt`, but nothing where an update that came with no ELF has put other code. Erased code keeps its names. */
+  fileNowAt(address: number): FileSymbols | undefined {
+    const file = this.fileAt(address);
+    const owner = file?.functionAt(address);
+    if (!file || !owner) return undefined;
+    const end = Math.min(address + GLANCED_BYTES, owner.address + owner.size);
+    for (let at = address; at < end; at++) if (this.isReplaced(file, at)) return undefined;
+    return file;
+  }
+
+  /** Whether all of a program is the file's, and so its variables are too. Firmware may rewrite its own named data. */
+  isWhole(file: FileSymbols): boolean {
+    return file.source.segments.every(({ address, bytes }) =>
+      bytes.every((_, offset) => !this.isReplaced(file, address + offset) || file.objectAt(address + offset)),
+    );
+  }
+
   /** Whether memory holds the file's code from an address on. Code that is copied to SRAM is taken on trust. */
   matches(file: FileSymbols, address: number): boolean {
     const owner = file.functionAt(address);
@@ -41,6 +62,12 @@ export class Residence {
     const found = this.fileAt(address);
     if (!found) return file.loaded;
     return found === file || (this.matches(file, address) && this.lead(file, found) >= 0);
+  }
+
+  private isReplaced(file: FileSymbols, address: number): boolean {
+    const expected = address < SRAM_BASE ? file.byteAt(address) : undefined;
+    const found = expected === undefined ? undefined : this.peek(address);
+    return found !== undefined && found !== expected && found !== ERASED;
   }
 
   /** Where two files differ, at how many more places memory agrees with the first. */

@@ -81,21 +81,27 @@ export class SymbolTable {
 
   /** As much as is known of a code address; what is not known is left out. */
   place(pc: number): Place {
+    if (this.isOverwritten(pc)) return { pc };
     const owner = this.functionAt(pc);
     return { pc, ...(owner && { function: owner.name }), ...this.lineAt(pc) };
   }
 
   /** The inlined calls at an address, innermost first, and then the function that holds them. */
   framesAt(pc: number): Place[] {
-    return this.residence.fileAt(pc)?.framesAt(pc) ?? [this.place(pc)];
+    return this.residence.fileNowAt(pc)?.framesAt(pc) ?? [this.place(pc)];
   }
 
   /** `main+0x12 (main.c:40)`, or the bare address where there is no symbol. */
   describe(address: number): string {
+    if (this.isOverwritten(address)) return hex(address);
     const owner = this.functionAt(address);
     const source = this.lineAt(address);
     const offset = owner && address > owner.address ? `+${hex(address - owner.address, 1)}` : "";
     return `${owner?.name ?? hex(address)}${offset}${source ? ` (${baseName(source.file)}:${source.line})` : ""}`;
+  }
+
+  private isOverwritten(address: number): boolean {
+    return this.residence.fileAt(address) !== this.residence.fileNowAt(address);
   }
 
   /** A function's clones stand in for it only where it has gone itself. */

@@ -15,6 +15,8 @@ export interface CoreConfig {
 export interface CoreHost {
   /** Semihosting or ITM port 0. */
   output(bytes: Uint8Array): void;
+  /** Semihosting is about to read text or data that starts at this address. */
+  reading(address: number): void;
   /** Semihosting exit. */
   exit(code: number): void;
   /** AIRCR.SYSRESETREQ */

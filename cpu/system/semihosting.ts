@@ -258,6 +258,7 @@ export class Semihosting {
   /** Stops early at `terminator`. It reads the bus by words, which is most of the cost of firmware that prints a lot. */
   private readBytes(address: number, length: number, terminator: number = -1): Uint8Array {
     const { transfer } = this;
+    if (length > 0) this.host.reading(address >>> 0);
     let count = 0;
     for (let at = address | 0, word = 0; count < length; at = (at + 1) | 0) {
       if (count === 0 || (at & 3) === 0) word = this.bus.peek((at & ~3) >>> 0, 4) | 0;

@@ -88,8 +88,8 @@ export function leadsStraight(bus: Code, from: number, to: number): boolean {
 }
 
 /** Whether the code at an address goes round for ever, with no choice on the way. */
-export function hangs(bus: Code, from: number): boolean {
-  const way = straightWay(bus, from);
+export function hangs(bus: Code, from: number, within: number = MAX_STRAIGHT_INSTRUCTIONS): boolean {
+  const way = straightWay(bus, from).slice(0, within);
   return new Set(way).size < way.length;
 }
 

@@ -40,6 +40,7 @@ export class FaultScenes {
       this.kept.scenes = [scene, ...this.kept.scenes.slice(0, KEPT - 1)];
       if (!chip.power.executing) return;
       if (scene.arrived) jumps.wentWild(fault, scene.stack);
+      jumps.faulted();
       harm.faulted(fault, scene.stack);
     });
   }

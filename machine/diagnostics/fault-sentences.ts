@@ -36,8 +36,10 @@ export function faultSentences(scene: Scene, fault: FaultRecord): string[] {
     const where = arrived ? place(scene, pc) : instructionAt(scene, pc);
     return [
       `${lead}${exceptionName(exception)} (${cause}) at ${where}: ${what}.`,
-      ...(index === 0 && arrived ? wayThere(scene, record, stack) : []),
-      ...(index === 0 && stackReplacedBy ? [explainReplacedStack(stackReplacedBy)] : []),
+      ...(index === 0 && (arrived || scene.chip.diagnostics.badStart) ? wayThere(scene, record, stack) : []),
+      ...(index === 0 && stackReplacedBy && scene.chip.diagnostics.badStart === undefined
+        ? [explainReplacedStack(stackReplacedBy)]
+        : []),
       ...(escalation ? [`${outcome}, because ${escalation}.`] : []),
     ];
   });

@@ -105,12 +105,17 @@ export class Situation {
     return `The chip was reset ${plural(resets, "time")}; the last was ${kind} reset.`;
   }
 
+  /** For a run that the firmware itself ends in failure. */
+  concludeFailure(): void {
+    if (!this.fault) this.watchers.harm.strays.blameHandler("ends the run");
+  }
+
   /** For a run that has gone idle or reached its limit: gives the diagnostics that only that shows, and says what it waits for. */
   concludeWait(reason: "idle" | "limit"): string[] {
     const { chip, givingUp, watchers } = this;
     if (reason === "limit") reportEndlessPoll(chip);
     if (this.fault) return [];
-    if (reason === "idle" && this.activeHandler) watchers.harm.stuckIn(chip.core.system.exceptionNumber);
+    if (reason === "idle" && this.activeHandler) watchers.harm.strays.blameHandler("never returns");
     if (givingUp.describe() === undefined) return watchers.waiting.explain();
     const { lastRead } = givingUp;
     if (lastRead !== undefined) watchers.harm.dependsOn(lastRead, "gave up after reading");

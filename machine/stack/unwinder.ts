@@ -77,9 +77,9 @@ export class Unwinder {
   locate(pc: number, calls: boolean = false): Activation {
     const { residence } = this.symbols;
     const given = calls ? pc - 2 : pc;
-    const direct = residence.fileAt(given);
+    const direct = residence.fileNowAt(given);
     const at = direct ? given : this.bus.resolve(given);
-    const file = direct ?? (at === given ? undefined : residence.fileAt(at));
+    const file = direct ?? (at === given ? undefined : residence.fileNowAt(at));
     return { pc, at, program: file && this.programOf(file) };
   }
 

@@ -210,6 +210,23 @@ describeWith([...TOOLCHAIN, "genhtml"], "--lcov", () => {
     expect(runTool("genhtml", [info, "--output-directory", pages])).toContain(`of ${Object.keys(hits).length} lines`);
   });
 
+  it("shows which recovery code no cut ran, the same however the campaign is run", async () => {
+    const elf = build("journal", { optimize: "-O0" });
+    const texts = [];
+    for (const command of [["run"], ["powercut", "--jobs", "2"], ["powercut", "--jobs", "1", "--no-reuse"]]) {
+      const info = join(scratch(), "cuts.info");
+      await flashline([...command, elf, "--lcov", info]);
+      texts.push(readFileSync(info, "utf8"));
+    }
+    const ran = (text) =>
+      ["repair", "last-resort"].map((mark) => hitsIn(text)[`journal.c:${lineOf("journal", mark)}`] > 0);
+    expect(texts.slice(0, 2).map(ran)).toEqual([
+      [false, false],
+      [true, false],
+    ]);
+    expect(texts[2]).toBe(texts[1]);
+  });
+
   it("is refused for firmware that has no lines", async () => {
     const result = await flashline(["run", convert(build("profile"), "binary"), "--lcov", join(scratch(), "run.info")]);
     expect(result).toMatchObject({ code: 2, stderr: expect.stringContaining("--lcov needs line numbers") });

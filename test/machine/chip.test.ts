@@ -166,11 +166,14 @@ describe.each(["auto", "interpreter"])("a wild PC, on the %s engine", (engine) =
   });
 
   it("says what leads to the address of all ones", () => {
-    expect(startingAt(0xffffffff).run().message).toContain("An erased vector or pointer");
+    const board = startingAt(EXTERNAL);
+    // ldr pc, [pc]
+    board.write(EXTERNAL, new Uint8Array(Uint32Array.of(0xf000f8df, 0xffffffff).buffer));
+    expect(board.run().message).toContain("An erased vector or pointer");
   });
 
   it("says who called a null pointer", () => {
     const { message } = boardFor("calls_null", { engine }).run();
-    expect(message).toMatch(/^UsageFault \(INVSTATE\) at 0x00000000.* A null pointer.* returns to calls_null\+/);
+    expect(message).toMatch(/^UsageFault \(INVSTATE\) at 0x00000000.* A null pointer.* called from calls_null \(/);
   });
 });

@@ -1,31 +1,25 @@
 import { hex } from "../../../base/format.ts";
-import { Reg } from "../../../cpu/registers.ts";
-import { Exception } from "../../../cpu/system/exception.ts";
 import type { FaultRecord } from "../../../cpu/system/faults.ts";
-import { Ccr } from "../../../cpu/system/scb.ts";
+import { Ccr, Scr } from "../../../cpu/system/scb.ts";
 import { Sysm } from "../../../cpu/system/special-registers.ts";
-import { CFGR, CR } from "../../../peripherals/rcc/clock-tree.ts";
-import { DMAS, RCC_BASE, RCC_CFGR } from "../../../peripherals/wiring/address-map.ts";
+import { CFGR } from "../../../peripherals/rcc/clock-tree.ts";
+import { DMAS, RCC_BASE, RCC_CFGR, WWDG } from "../../../peripherals/wiring/address-map.ts";
 import type { FirmwareSymbol } from "../../../symbols/file-symbols.ts";
 import type { Stack } from "../../../symbols/place.ts";
 import type { Chip } from "../../chip.ts";
-import { hangs } from "../../code/flow.ts";
-import { Lookahead } from "../../code/lookahead.ts";
 import { exceptionTitle } from "../../exception-title.ts";
-import { type HeldInterrupt, MASKS } from "../waiting/interrupts.ts";
+import { type HeldInterrupt, MASKS, SCB_SCR } from "../waiting/interrupts.ts";
 import type { Inheritance } from "./inheritance.ts";
-import { enablingOf, runsOnPll } from "./leftovers.ts";
-import { FLASH_KEYR, FLASH_OPTKEYR, IWDG_KR, VTOR } from "./register-history.ts";
+import { runsOnPll } from "./leftovers.ts";
+import { watchOldStack } from "./old-stack.ts";
+import { FLASH_KEYR, FLASH_OPTKEYR, IWDG_KR } from "./register-history.ts";
+import { StrayInterrupts } from "./stray-interrupts.ts";
+import { STOP_PLL, watchStores } from "./thwarted-stores.ts";
 
+const SCB_AIRCR = 0xe000ed0c;
 const SCB_CCR = 0xe000ed14;
 const MPU_CTRL = 0xe000ed94;
 const PRIVATE_BUS = 0xe0000000;
-const RCC_PLLCFGR = RCC_BASE + 4;
-const PLL_SETTINGS = 0x0f437fff;
-/** Stacks that start this close together share their memory. */
-const SHARED_STACK_BYTES = 1024;
-/** So many entries in a row, each straight after the last return, are an interrupt that nothing clears. */
-const STORM = { entries: 1000, gapCycles: 40 };
 const DMA_STREAMS = DMAS.flatMap(({ base }) => Array.from({ length: 8 }, (_, stream) => base + 0x10 + 0x18 * stream));
 const enum Stream {
   NDTR = 4,
@@ -34,29 +28,29 @@ const enum Stream {
 
 /** Watches for what a bootloader left behind to harm the program that it started. */
 export class Harm {
+  readonly strays: StrayInterrupts;
   private readonly chip: Chip;
-  private readonly seen: { returnedAt: number; inARow: number; dmaStreams: readonly number[] };
+  private readonly seen: { dmaStreams: readonly number[] };
 
   constructor(private readonly left: Inheritance) {
-    const { chip, programs, registers } = left;
+    const { chip, programs } = left;
     this.chip = chip;
-    this.seen = chip.state.values<Harm["seen"]>({ returnedAt: 0, inARow: 0, dmaStreams: [] });
+    this.seen = chip.state.values<Harm["seen"]>({ dmaStreams: [] });
+    this.strays = new StrayInterrupts(left);
+    watchOldStack(left);
+    watchStores(left);
     programs.starting.add((handedOver) => {
       this.seen.dmaStreams = handedOver ? DMA_STREAMS.filter((control) => left.has(control, 1)) : [];
-      if (handedOver) this.judgeProcessStack();
     });
-    chip.exceptionEntered.add((number, _, handler) => left.exists && this.entered(number, (handler & ~1) >>> 0));
-    chip.exceptionReturned.add(() => (this.seen.returnedAt = chip.clock.cycles));
-    registers.stored.add((address, value) => address === RCC_PLLCFGR && this.pllStored(value));
     chip.bus.onDmaStore = (address) => this.seen.dmaStreams.length > 0 && this.dmaStored(address);
-    chip.power.watchdogExpired.add((watchdog) => watchdog === "IWDG" && this.watchdogExpired());
+    chip.power.watchdogExpired.add((watchdog) => this.watchdogExpired(watchdog));
   }
 
   faulted({ cause, address }: FaultRecord, at: Stack): void {
     const { left } = this;
     const { registers, specials } = left;
     if (!left.exists) return;
-    const { special, nvic, exceptionNumber } = this.chip.core.system;
+    const { special } = this.chip.core.system;
     const trap = (bit: Ccr, name: string): void => {
       if (!left.has(SCB_CCR, bit)) return;
       left.warn("This faults", `CCR.${name} set`, registers.momentOf(SCB_CCR, bit), "Clear it first", at);
@@ -72,17 +66,30 @@ export class Harm {
       left.warn("Sending the keys faults", "the flash unlocked", registers.momentOf(address), "Lock it first", at);
     } else if (cause === "SVC" && left.activeHandler !== undefined) this.heldByHandler("SVC cannot be taken", at);
     else if (cause === "SVC") this.heldByMask("SVC cannot be taken", at);
-    else if (nvic.active.has(exceptionNumber) && exceptionNumber !== left.activeHandler) {
-      this.unwanted(exceptionNumber, "its handler faults", at);
-    }
+    else this.strays.blameHandler("faults", at);
   }
 
   /** For a run that ends while the program waits for an interrupt that cannot come. */
-  waitsFor({ number, by }: HeldInterrupt): void {
-    if (!this.left.exists || this.left.hasInterrupt(number)) return;
+  waitsFor({ number, by, grouped }: HeldInterrupt): void {
+    const { left } = this;
+    if (!left.exists || left.hasInterrupt(number) || left.hasRequest(number)) return;
     const harm = `The program waits, and ${exceptionTitle(number)} is pending but can never be taken`;
-    if (by === this.left.activeHandler) this.heldByHandler(harm);
-    else if (typeof by === "string") this.heldByMask(harm);
+    if (typeof by === "string") this.heldByMask(harm);
+    else if (by !== undefined && by === left.activeHandler) this.heldByHandler(harm);
+    else if (grouped && left.has(SCB_AIRCR)) {
+      left.warn(harm, "AIRCR.PRIGROUP changed", left.registers.momentOf(SCB_AIRCR), "Set it in the program too");
+    }
+  }
+
+  /** For a run that ends with the core asleep. */
+  sleeps(): void {
+    const { left } = this;
+    const warn = (bit: Scr, name: string, harm: string): void => {
+      if (left.has(SCB_SCR, bit))
+        left.warn(harm, `SCR.${name} set`, left.registers.momentOf(SCB_SCR, bit), "Clear it first");
+    };
+    if (this.chip.clock.hz === 0) warn(Scr.SLEEPDEEP, "SLEEPDEEP", "The program's sleep has stopped all clocks");
+    if (this.strays.hasReturned) warn(Scr.SLEEPONEXIT, "SLEEPONEXIT", "The program has not gone on since an interrupt");
   }
 
   /** For a run that ends with the program polling a register, or having given up just after it read one. */
@@ -91,80 +98,10 @@ export class Harm {
     const harm = `The program ${what} ${chip.bus.describe(address)}`;
     if (address >= RCC_BASE && address <= RCC_CFGR && runsOnPll(chip) && left.has(RCC_CFGR, CFGR.SW)) {
       const moment = left.registers.momentOf(RCC_CFGR, CFGR.SW);
-      left.warn(harm, "the PLL as the system clock", moment, "Go back to the HSI and stop the PLL first");
+      left.warn(harm, "the PLL as the system clock", moment, STOP_PLL);
     } else if (what !== "waits on" && left.has(address)) {
       left.warn(harm, "that register changed", left.registers.momentOf(address), "Reset the peripheral first");
     }
-  }
-
-  /** For a run that ends in a handler that will never return. */
-  stuckIn(number: number): void {
-    if (number !== this.left.activeHandler) this.unwanted(number, "its handler never returns");
-  }
-
-  private entered(number: number, handler: number): void {
-    const { seen, left, chip } = this;
-    if (this.tookOldVector(number, handler)) return;
-    seen.inARow = chip.clock.cycles - seen.returnedAt <= STORM.gapCycles ? seen.inARow + 1 : 0;
-    if (seen.inARow === STORM.entries) this.unwanted(number, "its handler does not clear it, so nothing else runs");
-    if (seen.inARow === 0 && left.hasInterrupt(number) && hangs(chip.bus, handler)) {
-      this.unwanted(number, "its handler never returns");
-    }
-    const { special } = chip.core.system;
-    const distance = special.stackPointer(false) - special.stackPointer(true);
-    const interruptsProcessStack = (chip.core.registers.r[Reg.LR] & 4) !== 0 && left.specials.isInherited(Sysm.CONTROL);
-    if (!interruptsProcessStack || distance <= 0 || distance > SHARED_STACK_BYTES) return;
-    this.onProcessStack(`the ${exceptionTitle(number)} handler's stack lies over it`);
-  }
-
-  private tookOldVector(number: number, handler: number): boolean {
-    const { table, previous = 0 } = this.left.programs.now;
-    const { bus, core, diagnostics, stacks } = this.chip;
-    const { vtor } = core.system;
-    if (bus.resolve(vtor) !== previous || handler < previous || (previous < table && handler >= table)) return false;
-    const moment = this.left.registers.momentOf(VTOR);
-    const isOwn = moment && this.left.registers.all.get(VTOR)?.isOwn;
-    const cause = isOwn
-      ? `${stacks.blame(moment)}, in the new program, set VTOR to ${hex(vtor)}. Make it ${hex(table)} there ` +
-        "(in ST's SystemInit, by VECT_TAB_OFFSET)"
-      : `VTOR is still ${hex(vtor)}${moment ? `, as ${stacks.blame(moment)} set it` : ""}. Set VTOR to ${hex(table)} first`;
-    diagnostics.report(
-      "handover",
-      "warning",
-      `${exceptionTitle(number)} went to ${diagnostics.describe(handler)} in the program at ${hex(previous)}, ` +
-        `which has handed over, because ${cause}.`,
-      isOwn ? stacks.of(moment) : handler,
-    );
-    return true;
-  }
-
-  /** A task's stack in the old program lies among the new one's variables. */
-  private judgeProcessStack(): void {
-    const { special } = this.chip.core.system;
-    const object = special.fields.spsel && this.left.programs.now.file?.objectAt(special.stackPointer(true) - 1);
-    if (object && !/stack/i.test(object.name) && !this.reloadsStack())
-      this.onProcessStack(`that is in its ${object.name}`);
-  }
-
-  /** Most start-up code begins by loading SP, which then moves the process stack. */
-  private reloadsStack(): boolean {
-    const ahead = new Lookahead(this.chip);
-    const before = ahead.r[Reg.SP];
-    ahead.path(8);
-    return Math.abs(ahead.r[Reg.SP] - before) > SHARED_STACK_BYTES;
-  }
-
-  private onProcessStack(effect: string): void {
-    const { left } = this;
-    const harm = `The program was entered on the process stack (PSP), and ${effect}`;
-    left.warn(harm, "CONTROL.SPSEL set", left.specials.momentOf(Sysm.CONTROL), "Clear CONTROL first");
-  }
-
-  private unwanted(number: number, effect: string, at?: Stack): void {
-    const { left } = this;
-    if (!left.hasInterrupt(number)) return;
-    const harm = `${exceptionTitle(number)} came, which this program has not enabled, and ${effect}`;
-    left.warn(harm, "it enabled", enablingOf(left.registers, number), "Disable it first", at);
   }
 
   private heldByMask(harm: string, at?: Stack): void {
@@ -178,19 +115,8 @@ export class Harm {
   }
 
   private heldByHandler(harm: string, at?: Stack): void {
-    const handler = `its ${exceptionTitle(this.left.activeHandler ?? Exception.None)} handler active`;
-    this.left.warn(harm, handler, undefined, "Jump from Thread mode, and not from a handler", at);
-  }
-
-  private pllStored(value: number): void {
-    const { left } = this;
-    const { registers } = left;
-    const isIgnored = ((registers.held(RCC_PLLCFGR) ^ value) & PLL_SETTINGS) !== 0;
-    const ownBits = registers.all.get(RCC_BASE)?.ownBits ?? 0;
-    const switchedOn = registers.momentOf(RCC_BASE, CR.PLLON);
-    if (!left.exists || !isIgnored || !(registers.held(RCC_BASE) & CR.PLLON) || ownBits & CR.PLLON) return;
-    const harm = `The store of ${hex(value)} to RCC_PLLCFGR was ignored, so the PLL keeps its old settings`;
-    left.warn(harm, "the PLL running", switchedOn, "Go back to the HSI and stop the PLL first");
+    const handler = `its ${exceptionTitle(this.left.activeHandler as number)} handler active`;
+    this.left.warn(harm, handler, this.left.jump, "Jump from Thread mode, and not from a handler", at);
   }
 
   private dmaStored(address: number): void {
@@ -220,11 +146,14 @@ export class Harm {
     return others.some((other) => other.objectAt(address)?.linkerName === linkerName);
   }
 
-  private watchdogExpired(): void {
+  private watchdogExpired(watchdog: string): void {
     const { left } = this;
-    const moment = left.registers.momentOf(IWDG_KR);
-    if (!left.exists || !moment || left.registers.all.get(IWDG_KR)?.isOwn) return;
-    const harm = "The IWDG reset the chip, and this program never refreshed it";
-    left.warn(harm, "it running", moment, "Nothing but a reset stops it, so refresh it in the program too");
+    const register = watchdog === "IWDG" ? IWDG_KR : WWDG.base;
+    const setting = left.registers.all.get(register);
+    const moment = left.registers.momentOf(register);
+    if (!left.exists || !setting || setting.isOwn || (watchdog === "IWDG" && !moment)) return;
+    const harm = `The ${watchdog} reset the chip, and this program never refreshed it`;
+    const advice = "Nothing but a reset stops it, so refresh it in the program too";
+    left.warn(harm, "it running", moment, advice, undefined, watchdog);
   }
 }

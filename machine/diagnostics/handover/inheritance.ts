@@ -1,19 +1,22 @@
 import { hex } from "../../../base/format.ts";
+import { Op } from "../../../cpu/decode/instruction.ts";
+import { Reg } from "../../../cpu/registers.ts";
 import { Exception } from "../../../cpu/system/exception.ts";
 import type { Stack } from "../../../symbols/place.ts";
 import type { Chip } from "../../chip.ts";
-import type { Moment } from "../../stack/moment.ts";
+import { callBefore } from "../../code/flow.ts";
+import { bareMoment, type Moment } from "../../stack/moment.ts";
 import { findLeftovers, type Histories, NVIC_ISER, SYST_CSR } from "./leftovers.ts";
 import type { Programs } from "./programs.ts";
-import { RegisterHistory } from "./register-history.ts";
+import { RegisterHistory, VTOR } from "./register-history.ts";
 import { SpecialHistory } from "./special-history.ts";
 
 /** What a program has taken over from the one before it. It expects the chip as a reset leaves it, so the rest is noted. */
 export class Inheritance implements Histories {
   readonly registers: RegisterHistory;
   readonly specials: SpecialHistory;
-  /** The exception whose handler made the jump. */
-  private readonly entered: { inHandler: number };
+  /** How things stood at the jump. `inHandler` is the exception whose handler made it. */
+  private readonly entered: { inHandler: number; cycle: number; msp: number; jump: Moment | undefined };
 
   constructor(
     readonly chip: Chip,
@@ -21,7 +24,12 @@ export class Inheritance implements Histories {
   ) {
     this.registers = new RegisterHistory(chip);
     this.specials = new SpecialHistory(chip);
-    this.entered = chip.state.fields({ inHandler: Exception.None as number });
+    this.entered = chip.state.values<Inheritance["entered"]>({
+      inHandler: Exception.None,
+      cycle: 0,
+      msp: 0,
+      jump: undefined,
+    });
     chip.diagnostics.recall = (pc) => this.registers.recall(pc);
     programs.starting.add((handedOver) => {
       this.entered.inHandler = chip.core.system.exceptionNumber;
@@ -32,6 +40,21 @@ export class Inheritance implements Histories {
   /** Whether the running program was started by another. */
   get exists(): boolean {
     return this.programs.now.previous !== undefined;
+  }
+
+  /** The cycle of the jump. */
+  get since(): number {
+    return this.entered.cycle;
+  }
+
+  /** MSP at the jump. */
+  get mainStack(): number {
+    return this.entered.msp;
+  }
+
+  /** The jump, or the last step towards it. */
+  get jump(): Moment | undefined {
+    return this.entered.jump;
   }
 
   /** The handler that the jump was made from, while it is still active. */
@@ -58,17 +81,37 @@ export class Inheritance implements Histories {
     return setting !== undefined && (setting.changed & ~setting.ownOnes & (1 << (irq & 31))) !== 0;
   }
 
+  /** Whether it is SysTick or PendSV, last requested before the jump, which this program has done nothing to ask for. */
+  hasRequest(number: number): boolean {
+    const isAskedFor =
+      number === Exception.SysTick ? this.registers.all.get(SYST_CSR)?.isOwn : number !== Exception.PendSV;
+    return this.exists && !isAskedFor && this.chip.core.system.nvic.pendedAt[number] < this.since;
+  }
+
   /** A leftover has been seen to do harm. The warning stands at the harm, and names the line that left its cause. */
-  warn(harm: string, left: string, moment: Moment | undefined, advice: string, at?: Stack): void {
+  warn(harm: string, left: string, moment: Moment | undefined, advice: string, at?: Stack, subject?: string): void {
     const { diagnostics, stacks } = this.chip;
     const culprit = moment ? stacks.blame(moment) : `The program at ${hex(this.programs.now.previous ?? 0)}`;
     const message = `${harm}. ${culprit} left ${left} before the jump to ${hex(this.programs.now.table)}. ${advice}.`;
-    diagnostics.report("handover", "warning", message, at);
+    diagnostics.report("handover", "warning", message, at, subject);
+  }
+
+  private findJump(): Moment | undefined {
+    const { bus, core } = this.chip;
+    const lr = core.registers.r[Reg.LR] >>> 0;
+    const call = callBefore(bus, lr - 1);
+    if (call?.op === Op.BranchLinkExchange && core.registers.r[call.rm] === core.registers.pc + 1) {
+      return bareMoment(call.address, 0);
+    }
+    return this.specials.mspReplaced?.moment ?? this.registers.momentOf(VTOR);
   }
 
   private takeOver(): void {
     const { table } = this.programs.now;
     const leftovers = findLeftovers(this, table);
+    const { clock, core } = this.chip;
+    const msp = core.system.special.stackPointer(false);
+    Object.assign(this.entered, { cycle: clock.cycles, msp, jump: this.findJump() });
     this.registers.disown();
     this.specials.disown();
     if (leftovers.length === 0) return;

@@ -4,13 +4,17 @@ import { Reg } from "../../../cpu/registers.ts";
 import type { FaultRecord } from "../../../cpu/system/faults.ts";
 import { contains } from "../../../flash/geometry.ts";
 import { PERIPHERAL_BASE } from "../../../memory/bus.ts";
+import { RAM_BASE } from "../../../memory/ram.ts";
 import type { Stack } from "../../../symbols/place.ts";
+import type { Range } from "../../../symbols/types.ts";
 import type { Chip } from "../../chip.ts";
 import { instructionsIn, jumpsThroughRegister } from "../../code/flow.ts";
 import { Lookahead } from "../../code/lookahead.ts";
+import { CellWatch, WatchBit } from "../../watched-cells.ts";
+import { isStackTop } from "../vector-tables.ts";
 import type { Inheritance } from "./inheritance.ts";
 import { VTOR } from "./register-history.ts";
-import { describeBadSlot, describeHeader, isCodePointer } from "./slots.ts";
+import { describeBadSlot, describeHeader, isCodePointer, likelyLinkAddress } from "./slots.ts";
 
 /** A bootloader's last steps are few. */
 const MAX_STEPS = 48;
@@ -19,10 +23,12 @@ const SLOT_ALIGNMENT = 0x80;
 
 /**
  * Says so when a bootloader jumps to a slot that cannot start. The core keeps no record of its jumps, so they are looked
- * for ahead of a store to VTOR or MSP, and else behind the fault that they end in.
+ * for ahead of a read of a reset vector or a store to VTOR or MSP, and else behind the fault that they end in.
  */
 export class Jumps {
   private readonly chip: Chip;
+  /** The reads of reset vectors that have been followed since the last reset, each by its instruction and slot. */
+  private readonly seen: { reads: readonly string[] };
 
   constructor(private readonly left: Inheritance) {
     this.chip = left.chip;
@@ -30,6 +36,27 @@ export class Jumps {
       if (address === VTOR && this.isSlot(this.chip.core.system.vtor)) this.lookAhead(false);
     });
     left.specials.stackReplaced.add((process) => !process && this.chip.power.executing && this.lookAhead(true));
+    const { chip, programs } = left;
+    const seen = chip.state.values<Jumps["seen"]>({ reads: [] });
+    this.seen = seen;
+    chip.power.onReset(() => (seen.reads = []));
+    const vectors = new CellWatch<Range>(chip, WatchBit.ResetVectors, ({ start }, _, size, reader) => {
+      if (size === 4 && typeof reader !== "string") this.vectorRead(start - 4);
+    });
+    vectors.ranges = [...programs.tables.likely]
+      .filter((slot) => contains(chip.flash.main, slot + 4))
+      .map((slot) => ({ start: slot + 4, end: slot + 5 }));
+    programs.runningTable.add((table) => this.intoTable(table, chip.stacks.of(chip.stacks.moment, true)));
+  }
+
+  /** A program that came with no ELF may have crashed because it is not where it was linked for. */
+  faulted(): void {
+    const { chip, left } = this;
+    const { table, file } = left.programs.now;
+    const base = left.exists && !file && left.jump ? likelyLinkAddress(chip, table) : undefined;
+    if (base === undefined || !left.jump) return;
+    const cause = `Its vectors fit ${hex(base)}, so it seems to be linked for another address. Link it at ${hex(table)}.`;
+    this.blame(table, cause, chip.stacks.of(left.jump));
   }
 
   /** The core has come to where no code is. */
@@ -43,23 +70,51 @@ export class Jumps {
       ...chip.core.registers.r.slice(0, Reg.SP),
       ...this.constantsAround(jump.pc - 2),
     ];
+    const { tables } = this.left.programs;
+    const missed = candidates
+      .map((value) => value - (value % SLOT_ALIGNMENT))
+      .find(
+        (slot) =>
+          this.isSlot(slot) &&
+          tables.resetHandler(slot) !== undefined &&
+          [slot, slot + 4, chip.peekWord(slot)].includes(pc),
+      );
+    if (missed !== undefined) this.intoTable(missed, stack);
     const slot = this.slotOf(target, candidates);
     // A null pointer is not yet a jump through a header that has a zero in that place.
     if (slot !== undefined && (target !== 0 || describeHeader(chip, slot))) this.judge(slot, stack.slice(1));
   }
 
-  private lookAhead(replacesStack: boolean): void {
-    const { chip } = this;
+  private intoTable(table: number, [{ pc }, ...callers]: Stack): void {
+    const what = pc < RAM_BASE ? "the vector table itself" : "the table's first word, which is the stack pointer";
+    const cause = `It goes to ${hex(pc)}, ${what}. Jump to the address that is stored at ${hex(table + 4)}.`;
+    this.blame(table, cause, callers.length > 0 ? callers : [{ pc }]);
+  }
+
+  /** The jump counts only if another vector would have led it elsewhere. */
+  private vectorRead(slot: number): void {
+    const { chip, seen } = this;
+    const key = `${chip.core.registers.pc} ${slot}`;
+    if (!chip.power.executing || seen.reads.includes(key) || !this.isSlot(slot)) return;
+    seen.reads = [...seen.reads, key];
+    const isErased = chip.isErased(slot + 4);
+    if (!isErased && !isStackTop(chip.peekWord(slot) ?? 0)) return;
     const ahead = new Lookahead(chip);
-    for (let steps = 0; steps < MAX_STEPS; steps++) {
-      const instruction = ahead.step();
-      // What a device will answer cannot be foreseen.
-      if (!instruction || [...ahead.inputs.keys()].some((input) => input >= PERIPHERAL_BASE && input !== VTOR)) return;
-      if (instruction.op !== Op.BranchLinkExchange && !jumpsThroughRegister(instruction)) continue;
-      const slot = this.slotAhead(ahead, replacesStack);
-      if (slot !== undefined) this.judge(slot, chip.stacks.at(instruction.address >>> 0));
-      return;
+    const jump = nextJump(ahead);
+    if (!jump || ahead.pc + ahead.r[Reg.T] !== chip.peekWord(slot + 4)) return;
+    // A stack pointer and an entry may only be a note of where to go.
+    if (!isErased && !isCodePointer(chip, chip.peekWord(slot + 8) ?? 0)) return;
+    const other = ahead.supposing({ address: slot + 4, mask: 2 });
+    if (nextJump(other)?.address === jump.address && Math.abs(other.pc - ahead.pc) === 2) {
+      this.judge(slot, chip.stacks.at(jump.address >>> 0));
     }
+  }
+
+  private lookAhead(replacesStack: boolean): void {
+    const ahead = new Lookahead(this.chip);
+    const jump = nextJump(ahead);
+    const slot = jump && this.slotAhead(ahead, replacesStack);
+    if (jump && slot !== undefined) this.judge(slot, this.chip.stacks.at(jump.address >>> 0));
   }
 
   private slotAhead(ahead: Lookahead, replacesStack: boolean): number | undefined {
@@ -68,7 +123,9 @@ export class Jumps {
     const target = ahead.pc + ahead.r[Reg.T];
     const isFlash = contains(chip.flash.main, chip.bus.resolve(target));
     if (isCodePointer(chip, target) && !isFlash) return undefined;
-    if (isFlash && !chip.isErased(ahead.pc) && programs.enteredAt(ahead.pc) !== undefined) return undefined;
+    const startsProgram = isFlash && !chip.isErased(ahead.pc) && programs.enteredAt(ahead.pc) !== undefined;
+    // Two versions of one program often have their reset handlers at the same place.
+    if (startsProgram) return ahead.stored.has(VTOR) ? undefined : this.slotOf(target, [chip.core.system.vtor]);
     const sure = [chip.core.system.vtor, ...ahead.inputs.keys()];
     // Firmware that restarts itself may have a copy of its own image in another slot.
     const restarts = target === chip.peekWord(programs.now.table + 4);
@@ -108,10 +165,28 @@ export class Jumps {
   }
 
   private judge(slot: number, jump: Stack): void {
+    const { chip } = this;
+    const cause = chip.diagnostics.badStart ?? describeBadSlot(chip, this.left.programs.tables, slot);
+    if (cause !== undefined) this.blame(slot, cause, jump);
+  }
+
+  private blame(slot: number, cause: string, jump: Stack): void {
     const { diagnostics, stacks } = this.chip;
-    const cause = diagnostics.badStart === undefined ? describeBadSlot(this.chip, slot) : undefined;
-    if (cause === undefined) return;
+    if (diagnostics.badStart !== undefined) return;
     diagnostics.badStart = `${stacks.describe(jump)} jumps to the program at ${hex(slot)}. ${cause}`;
     diagnostics.report("handover", "warning", `This jumps to the program at ${hex(slot)}. ${cause}`, jump);
   }
+}
+
+/** Runs on to the next jump or call through a pointer, if that is near. */
+function nextJump(ahead: Lookahead): Instruction | undefined {
+  for (let steps = 0; steps < MAX_STEPS; steps++) {
+    const instruction = ahead.step();
+    // What a device will answer cannot be foreseen.
+    if (!instruction || [...ahead.inputs.keys()].some((input) => input >= PERIPHERAL_BASE && input !== VTOR)) break;
+    const { op, rd, rn } = instruction;
+    const loadsPc = op === Op.Load && rd === Reg.PC && rn !== Reg.SP && rn !== Reg.Zero;
+    if (loadsPc || op === Op.BranchLinkExchange || jumpsThroughRegister(instruction)) return instruction;
+  }
+  return undefined;
 }

@@ -1,4 +1,5 @@
 import { Listeners } from "../../../base/listeners.ts";
+import { RAM_BASE } from "../../../memory/ram.ts";
 import type { FileSymbols } from "../../../symbols/file-symbols.ts";
 import type { Chip } from "../../chip.ts";
 import { isTableHead, TABLE_ALIGNMENT, type VectorTables } from "../vector-tables.ts";
@@ -18,7 +19,10 @@ interface Running {
 export class Programs {
   /** A program is about to run its first instruction: after a reset, or with `handedOver` after another. */
   readonly starting: Listeners<[handedOver: boolean]> = new Listeners();
+  /** The core is about to run the start of this vector table as if it were code. */
+  readonly runningTable: Listeners<[table: number]> = new Listeners();
   private readonly running: Running;
+  private readonly hookedTables = new Set<number>();
   /** The tables that have named each reset handler. Memory says which still do, so snapshots need not. */
   private readonly tablesByHandler = new Map<number, Set<number>>();
 
@@ -60,6 +64,11 @@ export class Programs {
       this.chip.core.addBreakpoint(handler, () => this.reach(handler));
     }
     tablesByHandler.get(handler)?.add(table);
+    // A debugger's call returns to the table that the chip boots from.
+    if (this.hookedTables.has(table) || table >= RAM_BASE || table === this.chip.flash.main.address) return;
+    this.hookedTables.add(table);
+    const reached = (): unknown => this.tables.resetHandler(table) !== undefined && this.runningTable.tell(table);
+    for (const address of [table, table + 4]) this.chip.core.addBreakpoint(address, () => void reached());
   }
 
   private reach(handler: number): void {

@@ -2,10 +2,13 @@
 import { hex } from "../../../base/format.ts";
 import { contains, SYSTEM_MEMORY, sectorAt } from "../../../flash/geometry.ts";
 import type { Chip } from "../../chip.ts";
-import { isStackTop } from "../vector-tables.ts";
+import { hangs } from "../../code/flow.ts";
+import { isStackTop, type VectorTables } from "../vector-tables.ts";
 
 const MCUBOOT_MAGIC = 0x96f3b83d;
-const HEADER = { step: 0x20, maxBytes: 0x1000 };
+const HEADER = { step: 0x20, maxBytes: 0x1000, usualBytes: [0x200, 0x400, -0x200, -0x400] };
+/** An unoptimised `while (1)`, with its prologue. */
+const BARE_LOOP_INSTRUCTIONS = 6;
 
 /** Whether a jump to this value comes to memory that could hold code. */
 export function isCodePointer({ bus, flash }: Chip, value: number): boolean {
@@ -28,7 +31,7 @@ export function describeHeader(chip: Chip, slot: number): string | undefined {
 }
 
 /** Why the program at `slot` cannot be started, if that is certain. */
-export function describeBadSlot(chip: Chip, slot: number): string | undefined {
+export function describeBadSlot(chip: Chip, tables: VectorTables, slot: number): string | undefined {
   const entry = chip.peekWord(slot + 4) ?? 0;
   if (chip.isErased(slot + 4)) {
     return `The vector table at ${hex(slot)} is erased: the slot holds no program. Check its first word before jumping.`;
@@ -44,6 +47,25 @@ export function describeBadSlot(chip: Chip, slot: number): string | undefined {
     return `${leads}, which is erased: the program is incomplete, or was linked for another address than ${hex(slot)}.`;
   }
   const [home, own] = [sectorAt(handler), sectorAt(slot)];
-  if (!home || !own || home.index >= own.index) return undefined;
-  return `${leads}, below the slot: the program was linked for another address. Link it at ${hex(slot)}.`;
+  const advice = `the program was linked for another address. Link it at ${hex(slot)}.`;
+  if (home && own && home.index < own.index) return `${leads}, below the slot: ${advice}`;
+  // A table with no code of its own behind it only stands in for that other program's.
+  const other = [...tables.likely].find(
+    (table) =>
+      slot < table &&
+      table <= handler &&
+      tables.resetHandler(table) !== undefined &&
+      !chip.isErased(handler - table + slot),
+  );
+  return other === undefined ? undefined : `${leads}, in the program at ${hex(other)}: ${advice}`;
+}
+
+/** For a program that has crashed. Its fault handlers are endless loops, but only if it is taken to lie elsewhere. */
+export function likelyLinkAddress(chip: Chip, slot: number): number | undefined {
+  const [nmi, hardFault] = [8, 12].map((offset) => (chip.peekWord(slot + offset) ?? 0) - 1);
+  if (hangs(chip.bus, hardFault, BARE_LOOP_INSTRUCTIONS)) return undefined;
+  const others = [...chip.flash.sectors.map(({ address }) => address), ...HEADER.usualBytes.map((size) => slot + size)];
+  const fits = (base: number): boolean =>
+    hangs(chip.bus, hardFault - base + slot, BARE_LOOP_INSTRUCTIONS) && hangs(chip.bus, nmi - base + slot);
+  return others.find((base) => base !== slot && base < Math.min(nmi, hardFault) && fits(base));
 }

@@ -9,7 +9,7 @@ import type { Chip } from "../../chip.ts";
 import { codeOf } from "../../code/flow.ts";
 import { throughAlias } from "../../images.ts";
 import type { Moment } from "../../stack/moment.ts";
-import { CellWatch, WatchBit, without } from "../../watched-cells.ts";
+import { CellWatch, readerName, WatchBit, without } from "../../watched-cells.ts";
 import type { Programs } from "../handover/programs.ts";
 
 /** Where linkers put what nobody has placed. A section with a name of its own may be there to be erased. */
@@ -23,7 +23,7 @@ interface Lost extends Range {
 
 /** Warns when a program reads constants or initial values of its own that it has erased. */
 export function watchForErasedData(chip: Chip, programs: Programs): void {
-  const watch = new CellWatch<Lost>(chip, WatchBit.ErasedData, (lost, address, size) => {
+  const watch = new CellWatch<Lost>(chip, WatchBit.ErasedData, (lost, address, size, reader) => {
     const { file, section, erase } = lost;
     const running = section.address + address - throughAlias(section.loadAddress as number);
     if (chip.stacks.unwinder.locate(chip.core.registers.pc).program?.file !== file) return;
@@ -37,7 +37,7 @@ export function watchForErasedData(chip: Chip, programs: Programs): void {
     chip.diagnostics.report(
       "erased-own-data",
       "warning",
-      `This reads ${running >= RAM_BASE ? "the initial value of " : ""}${name} at ${hex(address)}, and gets ` +
+      `${readerName(reader)} reads ${running >= RAM_BASE ? "the initial value of " : ""}${name} at ${hex(address)}, and gets ` +
         `${hex(found, 2 * size)} in place of ${hex(meant, 2 * size)}: ${chip.stacks.blame(erase)} erased sector ` +
         `${sectorAt(address)?.index}, which holds the program's own data. Keep that sector free in the linker script.`,
     );

@@ -4,7 +4,7 @@ import type { Image } from "../../../loader/image.ts";
 import { endOf } from "../../../loader/segments.ts";
 import type { Range } from "../../../symbols/types.ts";
 import type { Chip } from "../../chip.ts";
-import { CellWatch, WatchBit, without } from "../../watched-cells.ts";
+import { CellWatch, readerName, WatchBit, without } from "../../watched-cells.ts";
 
 interface Gap extends Range {
   readonly image: Image;
@@ -14,7 +14,7 @@ interface Gap extends Range {
 export function watchForPadding(chip: Chip, images: readonly Image[]): void {
   const gaps = images.flatMap((image) => (image.format === "elf" ? gapsOf(chip, image, images) : []));
   if (gaps.length === 0) return;
-  const watch = new CellWatch<Gap>(chip, WatchBit.Padding, (gap, address) => {
+  const watch = new CellWatch<Gap>(chip, WatchBit.Padding, (gap, address, _, reader) => {
     const { image, start, end } = gap;
     const isBlank = chip.peek(address, 1) === ERASED_BYTE;
     watch.ranges = watch.ranges.filter((other) => (isBlank ? other.image !== image : other !== gap));
@@ -22,7 +22,7 @@ export function watchForPadding(chip: Chip, images: readonly Image[]): void {
     chip.diagnostics.report(
       "padding-read",
       "note",
-      `This reads ${hex(address)}, in ${byteSize(end - start)} of padding between the sections of ${image.name}. An ELF ` +
+      `${readerName(reader)} reads ${hex(address)}, in ${byteSize(end - start)} of padding between the sections of ${image.name}. An ELF ` +
         "loads nothing there, so it reads as 0xFF, where objcopy's binary has 0x00 unless it is given --gap-fill. " +
         "If this is a checksum, load the file that you ship.",
     );

@@ -113,7 +113,8 @@ export class StackUse {
     const { stacks, diagnostics, core } = this.chip;
     // Code from another file may have been started in a way that was not seen, and then these objects are gone.
     const running = stacks.unwinder.locate(core.registers.pc).program?.file;
-    if (to >= RAM_BASE && running !== this.programs.now.file) return;
+    if (to >= RAM_BASE && !(running && running === this.programs.now.file && stacks.symbols.residence.isWhole(running)))
+      return;
     const { moment } = stacks;
     const stack = stacks.of({ ...moment, r: core.registers.r.with(Reg.SP, from), suspended: false });
     const advice = "Give the stack more room, or keep large buffers off it.";

@@ -1,10 +1,17 @@
 import { duration, hex, plural } from "../../../base/format.ts";
 import { Exception } from "../../../cpu/system/exception.ts";
 import type { FlashOperation } from "../../../flash/operations.ts";
+import { GatedDevice } from "../../../peripherals/rcc/clock-gate.ts";
+import { CR1 } from "../../../peripherals/tim/registers.ts";
+import { TIMS } from "../../../peripherals/wiring/address-map.ts";
 import type { Stack } from "../../../symbols/place.ts";
 import type { Chip } from "../../chip.ts";
 import { exceptionTitle } from "../../exception-title.ts";
 import type { FlashWaits } from "./flash-waits.ts";
+
+/** CR1, DIER, PSC, ARR and RCR. */
+const TIM_OFFSETS = [0, 0x0c, 0x28, 0x2c, 0x30];
+const TIM_UIE = 1;
 
 /** What busy flash has cost one interrupt. */
 interface Delays {
@@ -21,7 +28,7 @@ interface Seen {
   caughtSince: number;
 }
 
-/** Notes each interrupt's longest wait for busy flash, and the ticks that SysTick lost meanwhile. */
+/** Notes each interrupt's longest wait for busy flash, and the ticks that SysTick or a timer lost meanwhile. */
 export class InterruptDelays {
   private readonly seen: Seen;
 
@@ -58,11 +65,10 @@ export class InterruptDelays {
 
   /** One request can wait, besides any that was `taken` and is stalled in its handler. */
   private note(number: number, operation: FlashOperation, since: number, taken: number): void {
-    const { clock, core, diagnostics } = this.chip;
+    const { clock, diagnostics } = this.chip;
     const cycles = clock.cycles - since;
     const earlier: Delays | undefined = this.seen.delays[number];
-    const lost =
-      number === Exception.SysTick ? Math.max(Math.floor(cycles / core.system.sysTick.period) - taken, 0) : 0;
+    const lost = Math.max(Math.floor(cycles / periodOf(this.chip, number)) - taken, 0);
     const seconds = cycles / clock.hz;
     const worst =
       earlier && earlier.longest >= seconds
@@ -72,6 +78,20 @@ export class InterruptDelays {
     this.seen.delays = { ...this.seen.delays, [number]: delays };
     diagnostics.report("interrupt-delayed", "note", () => describe(number, delays), delays.stack, String(number));
   }
+}
+
+/** In cycles. Only SysTick and a timer's updates come at a steady rate. */
+function periodOf({ core, bus }: Chip, number: number): number {
+  if (number === Exception.SysTick) return core.system.sysTick.period;
+  for (const { base, irq } of Object.values(TIMS)) {
+    if (irq !== number - Exception.FirstInterrupt) continue;
+    const [control, enables, psc, arr, rcr] = TIM_OFFSETS.map((offset) => bus.peek(base + offset, 4));
+    const { device } = bus.demand(base);
+    const isTicking = (control & (CR1.CEN | CR1.UDIS | CR1.OPM | CR1.CMS)) === CR1.CEN && enables & TIM_UIE;
+    if (!isTicking || !(device instanceof GatedDevice)) continue;
+    return (psc + 1) * (arr + 1) * (rcr + 1) * Math.max(1, device.gate.divider / 2);
+  }
+  return Number.POSITIVE_INFINITY;
 }
 
 function describe(number: number, { longest, during, ticksLost }: Delays): string {

@@ -12,6 +12,7 @@ import { byLine } from "../handover/leftovers.ts";
 import type { SpecialHistory } from "../handover/special-history.ts";
 
 const SYSCFG_EXTICR = SYSCFG.base + 8;
+export const SCB_SCR = 0xe000ed10;
 export const MASKS = { PRIMASK: Sysm.PRIMASK, FAULTMASK: Sysm.FAULTMASK, BASEPRI: Sysm.BASEPRI };
 
 /** An interrupt that is pending, and cannot be taken. */
@@ -19,6 +20,8 @@ export interface HeldInterrupt {
   readonly number: number;
   /** A mask, or the active exception that it cannot preempt; nothing if it is not enabled. */
   readonly by: keyof typeof MASKS | number | undefined;
+  /** Its priority is the more urgent, but PRIGROUP leaves the two in one group. */
+  readonly grouped?: boolean;
 }
 
 /** SysTick, PendSV and the interrupts. */
@@ -35,10 +38,9 @@ export function heldInterrupts(chip: Chip): HeldInterrupt[] {
     .filter((number) => nvic.enabled.has(number) && nvic.groupPriority(number) >= special.executionPriority)
     .map((number): HeldInterrupt => {
       if (faultmask || primask) return { number, by: faultmask ? "FAULTMASK" : "PRIMASK" };
-      return {
-        number,
-        by: basepri !== 0 && nvic.groupPriority(number) >= nvic.group(basepri) ? "BASEPRI" : exceptionNumber,
-      };
+      if (basepri !== 0 && nvic.groupPriority(number) >= nvic.group(basepri)) return { number, by: "BASEPRI" };
+      const grouped = nvic.priority(number) < nvic.priority(exceptionNumber);
+      return { number, by: exceptionNumber, grouped };
     });
   // A handler that waits for its own next request can never get it.
   const own = nvic.pending.has(exceptionNumber) && exceptionNumber >= Exception.PendSV ? [exceptionNumber] : [];
@@ -50,13 +52,13 @@ export function heldInterrupts(chip: Chip): HeldInterrupt[] {
   ];
 }
 
-export function describeHeld(chip: Chip, specials: SpecialHistory, { number, by }: HeldInterrupt): string {
+export function describeHeld(chip: Chip, specials: SpecialHistory, { number, by, grouped }: HeldInterrupt): string {
   const { nvic, special } = chip.core.system;
   const pending = `${exceptionTitle(number)} is pending`;
   if (by === undefined) return `${pending}, but not enabled in the NVIC.`;
   if (typeof by === "number") {
     const priorities = `its priority is ${hex(nvic.priority(number), 2)}, against ${hex(nvic.priority(by), 2)}`;
-    return `${pending}, and cannot preempt the ${exceptionTitle(by)} handler: ${priorities}.`;
+    return `${pending}, and cannot preempt the ${exceptionTitle(by)} handler: ${priorities}${grouped ? `, and PRIGROUP ${nvic.prigroup} puts those in one group` : ""}.`;
   }
   const line = byLine(chip, specials.momentOf(MASKS[by])).replace(", by", ", set by");
   return `${pending}, and held off by ${by}${by === "BASEPRI" ? ` at ${hex(special.fields.basepri, 2)}` : ""}${line}.`;

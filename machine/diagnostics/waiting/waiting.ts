@@ -1,21 +1,28 @@
+import { Scr } from "../../../cpu/system/scb.ts";
 import { RunState } from "../../../cpu/system-port.ts";
 import { PINS_PER_PORT, type Pin, PORT_LETTERS, pinName } from "../../../peripherals/gpio/pin.ts";
 import { GatedDevice } from "../../../peripherals/rcc/clock-gate.ts";
-import { GPIO_BASE, RCC_BASE, SLOT_BYTES, USARTS } from "../../../peripherals/wiring/address-map.ts";
+import { GPIO_BASE, SLOT_BYTES } from "../../../peripherals/wiring/address-map.ts";
 import type { Chip } from "../../chip.ts";
 import { type Bits, bitsOf } from "../../code/lookahead.ts";
 import { exceptionTitle } from "../../exception-title.ts";
 import type { Harm } from "../handover/harm.ts";
 import type { SpecialHistory } from "../handover/special-history.ts";
 import { FloatingPins, IDR_OFFSET } from "./floating-pins.ts";
-import { describeHeld, enabledInterrupts, heldInterrupts, interruptingPins } from "./interrupts.ts";
+import {
+  describeHeld,
+  enabledInterrupts,
+  type HeldInterrupt,
+  heldInterrupts,
+  interruptingPins,
+  SCB_SCR,
+} from "./interrupts.ts";
 import { findWaitingLoop } from "./loop.ts";
+import { whyNotRaised, whyUnchanged } from "./switches.ts";
 
 const MOST_NAMED = 4;
-const USART_RXNE = 1 << 5;
-const USART_CR1 = { offset: 0x0c, receiving: (1 << 13) | (1 << 2) };
-/** In RCC_CR, each ready flag follows its switch. */
-const OSCILLATORS: Readonly<Record<number, string>> = { 1: "HSI", 17: "HSE", 25: "PLL", 27: "PLLI2S" };
+/** No critical section of working firmware holds an interrupt off for so long. */
+const STARVED_SECONDS = 0.005;
 
 /** What a run that ends by itself or at its limit was waiting for, and why that never came. */
 export class Waiting {
@@ -33,13 +40,35 @@ export class Waiting {
   explain(): string[] {
     const { core, flash } = this.chip;
     if (core.held || core.system.runState === RunState.LockedUp || flash.operation) return [];
-    if (core.system.runState === RunState.Sleeping) return this.ofInterrupts();
+    if (core.system.runState === RunState.Sleeping) return this.ofSleep();
     const loop = findWaitingLoop(this.chip);
-    if (!loop) return [];
-    if (loop.registers.length > 0) return loop.registers.slice(0, MOST_NAMED).flatMap((bits) => this.ofRegister(bits));
+    if (!loop || loop.registers.length > 0) {
+      const registers = loop?.registers.slice(0, MOST_NAMED) ?? [];
+      return [...registers.flatMap((bits) => this.ofRegister(bits)), ...this.ofHeld(this.starved())];
+    }
     const names = [...new Set(loop.variables.flatMap((bits) => this.nameOf(bits) ?? []))].slice(0, MOST_NAMED);
     const waits = names.length > 0 ? [`It waits for ${names.join(" or ")} to change.`] : [];
     return [...waits, ...this.ofInterrupts(loop.variables.length > 0)];
+  }
+
+  private ofSleep(): string[] {
+    this.harm.sleeps();
+    const onExit = (this.chip.peekWord(SCB_SCR) ?? 0) & Scr.SLEEPONEXIT;
+    return [...(onExit ? ["SCR.SLEEPONEXIT is set, so only handlers run."] : []), ...this.ofInterrupts()];
+  }
+
+  /** For a loop that does some work as it waits, such as counting or blinking: what has long been held off. */
+  private starved(): HeldInterrupt[] {
+    const { clock, core, power } = this.chip;
+    const enough = Math.min(STARVED_SECONDS * clock.hz, (clock.cycles - power.status.resetCycle) / 2);
+    return heldInterrupts(this.chip).filter(
+      ({ number, by }) => by !== undefined && clock.cycles - core.system.nvic.pendedAt[number] >= enough,
+    );
+  }
+
+  private ofHeld(held: readonly HeldInterrupt[]): string[] {
+    for (const interrupt of held) this.harm.waitsFor(interrupt);
+    return held.slice(0, 2).map((interrupt) => describeHeld(this.chip, this.specials, interrupt));
   }
 
   private nameOf({ address, mask }: Bits): string | undefined {
@@ -52,8 +81,7 @@ export class Waiting {
   private ofInterrupts(needsOne: boolean = true): string[] {
     const { chip } = this;
     const held = heldInterrupts(chip);
-    for (const interrupt of held) this.harm.waitsFor(interrupt);
-    if (held.length > 0) return held.slice(0, 2).map((interrupt) => describeHeld(chip, this.specials, interrupt));
+    if (held.length > 0) return this.ofHeld(held);
     const pins = interruptingPins(chip);
     this.pins.note(pins, "waits for an edge on");
     const enabled = enabledInterrupts(chip);
@@ -61,6 +89,12 @@ export class Waiting {
       const { running } = chip.core.system.sysTick;
       return [`No interrupt is enabled, and SysTick ${running ? "runs without its own" : "is off"}.`];
     }
+    // One that has come before, such as a transmitter's, may well be switched off between uses.
+    const dead = enabled.flatMap((number) => {
+      const reason = chip.core.system.nvic.pendedAt[number] > 0 ? undefined : whyNotRaised(chip, number);
+      return reason ? [`Nothing raises ${exceptionTitle(number)}: ${reason}.`] : [];
+    });
+    if (needsOne && dead.length > 0) return dead.slice(0, 2);
     if (chip.clock.anythingMatters() || enabled.length === 0) return [];
     const edges = pins.length > 0 ? ` No edge comes on ${pins.map(pinName).join(" or ")}.` : "";
     return [`Nothing raises ${enabled.slice(0, MOST_NAMED).map(exceptionTitle).join(" or ")}.${edges}`];
@@ -82,7 +116,8 @@ export class Waiting {
     const which =
       bits.length === 1 ? `bit ${bits[0]} of ${register} to be ${value & mask ? "cleared" : "set"}` : undefined;
     const some = bits.length <= MOST_NAMED ? `bit ${bits.join(" or ")} of ` : "";
-    return [`It waits for ${which ?? `${some}${register} to change`}${this.whyNot(address, mask, value)}.`];
+    const reason = whyUnchanged(chip, { address, mask });
+    return [`It waits for ${which ?? `${some}${register} to change`}${reason ? `, and ${reason}` : ""}.`];
   }
 
   private ofPins(pins: readonly Pin[]): string {
@@ -90,20 +125,5 @@ export class Waiting {
     this.pins.note(pins, "waits on");
     const changes = pins.slice(0, MOST_NAMED).map((pin) => `${pinName(pin)} to go ${gpio.read(pin) ? "low" : "high"}`);
     return `It waits for ${changes.join(" or ")}: drive it with --pin ${pinName(pins[0])}=${gpio.read(pins[0]) ? 0 : 1}.`;
-  }
-
-  private whyNot(address: number, mask: number, value: number): string {
-    const { chip } = this;
-    const usart = Object.entries(USARTS).find(([, { base }]) => base === address)?.[0];
-    if (usart && mask & USART_RXNE) {
-      const isOn = ((chip.peekWord(address + USART_CR1.offset) ?? 0) & USART_CR1.receiving) === USART_CR1.receiving;
-      return isOn ? `, and no byte has come: send some with --uart ${usart}=stdio` : ", and the receiver is off";
-    }
-    const [bit] = bitsOf(mask);
-    const oscillator = address === RCC_BASE ? OSCILLATORS[bit] : undefined;
-    const isOn = (value & (1 << (bit - 1))) !== 0;
-    return oscillator && isOn === ((value & mask) !== 0)
-      ? `, and the ${oscillator} is ${isOn ? "still on" : "off"}`
-      : "";
   }
 }

@@ -71,6 +71,7 @@ export class Rig {
       exit: (code) => this.calls.push(`exit ${code}`),
       requestReset: () => this.calls.push("reset"),
       deepSleep: (asleep) => this.calls.push(`deep sleep ${asleep}`),
+      reading: () => {},
       exceptionEntered: () => {},
       exceptionReturned: () => {},
     };

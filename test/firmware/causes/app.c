@@ -8,7 +8,11 @@ void SysTick_Handler(void) {
   volatile uint32_t locals[24];
   for (int i = 0; i < 24; i++) locals[i] = 0;
   ticks += 1 + locals[0];
+  if (SCENE(2) == 1) system_reset();
+  if (SCENE(2) == 2) exit_with(2);
 }
+
+void PendSV_Handler(void) { exit_with(14); }
 #endif
 
 APART void Error_Handler(void) {
@@ -50,6 +54,17 @@ int main(void) {
       }
       break;
     case 11: return RCC_CR * 0; /* @peripheral */
+    case 12:
+      start_systick(2000);
+      while (ticks < 2) INSTRUCTION("wfi"); /* @sleeps */
+      break;
+    case 13: FLASH_ACR = 0; break; /* @latency */
+    case 14: REG32(0x40026000 + 0x10 + 0x18 * 5 + 4) = 99; break; /* @count */
+    case 15: GPIO_MODER('B') |= 1; break; /* @mode */
+    case 16:
+      start_systick(2000);
+      while (ticks < 2) samples[0]++;
+      break;
   }
   return samples[63];
 }

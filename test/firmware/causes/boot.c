@@ -26,6 +26,15 @@ APART static void call_only(void) {
   sink++;
 }
 
+APART static void call_from_deep(void) {
+  volatile uint8_t page[0x10000 - 0x100];
+  SCB_VTOR = APPLICATION;
+  ((void (*)(void))REG32(APPLICATION + 4))(); /* @deep-call */
+  page[0] = 0;
+}
+
+APART int service(void) { return sink; }
+
 APART static void start_copying(void) {
   enum { STREAM_5 = 0x40026000 + 0x10 + 0x18 * 5 }; /* USART2's receiver, on channel 4 */
   RCC_AHB1ENR |= 1 << 21;
@@ -83,6 +92,26 @@ int main(void) {
       MPU_RASR = 28 << 1 | 1;
       MPU_CTRL = 5; /* @mpu */
       break;
+    case 18: SCB_SCR = 2; break; /* @sleep-on-exit */
+    case 19: SCB_SCR = 4; barrier(); break; /* @deep-sleep */
+    case 20:
+      RCC_APB1ENR |= 1 << 11;
+      REG32(0x40002C00) = 0xFF; /* @window */
+      break;
+    case 21:
+      INSTRUCTION("cpsid i");
+      SCB_ICSR = 1 << 28;
+      break;
+    case 22:
+      RCC_AHB1ENR |= 2;
+      for (int step = 0; step < 3; step++) GPIO_REGISTER('B', 0x1C) = step == 1 ? 1 : 0x10001; /* @lock */
+      (void)GPIO_REGISTER('B', 0x1C);
+      break;
+    case 23: call_from_deep(); return 1;
+    case 24: ((void (*)(void))(APPLICATION + SCENE(2)))(); return 1; /* @no-pointer */
+    case 25: return ((int (*)(void))REG32(0x0800C004))();
+    case 26: enter(0x0800C000); break;
+    case 27: return service();
   }
   enter(APPLICATION);
 }

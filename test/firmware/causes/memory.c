@@ -48,6 +48,17 @@ APART static void run_on(void *top, int process, int words) {
   __asm volatile("mov r0, %1\n bx %0" ::"r"(task), "r"(words) : "r0");
 }
 
+static inline void copy_by_dma(const uint32_t *word) {
+  volatile uint32_t *stream = (uint32_t *)0x40026410;
+  RCC_AHB1ENR |= 1 << 22;
+  stream[1] = 1;
+  stream[2] = (uint32_t)word;
+  stream[3] = (uint32_t)&sink;
+  stream[0] = 2 << 13 | 2 << 11 | 2 << 6 | 1;
+  while (stream[0] & 1) {
+  }
+}
+
 int main(void) {
   switch (SCENE(0)) {
     case 1: sink = fill_page(); break; /* @page */
@@ -66,6 +77,13 @@ int main(void) {
       flash_erase(1); /* @erase */
       if (SCENE(0) == 8) system_reset();
       return *(const volatile uint32_t *)&curve[4999] == 77; /* @curve */
+    case 13:
+    case 14:
+      flash_unlock();
+      flash_erase(1);
+      if (SCENE(0) == 13) print((const char *)&curve[4999]);
+      else copy_by_dma(&curve[4999]);
+      break;
 #endif
 #ifdef STORE
     case 9:

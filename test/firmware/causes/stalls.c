@@ -7,6 +7,14 @@ static __attribute__((aligned(512))) void (*table[16])(void);
 
 RAMFUNC void SysTick_Handler(void) { ticks++; }
 
+#define TIM6(offset) REG32(0x40001000 + (offset))
+
+void TIM6_DAC_IRQHandler(void) {
+  TIM6(0x10) = 0;
+  (void)TIM6(0x10);
+  ticks++;
+}
+
 APART static void count_in_flash(void) { ticks++; }
 
 /* It feeds the watchdog all the while, and may read a constant. */
@@ -55,6 +63,24 @@ int main(void) {
     case 7: erase_from_sram(2, &pattern[200]); break;
     case 8: write_options(0xFF00 | 1 << 19, 0x5500); break; /* @options */
     case 9: write_options(0, 0); break;
+    case 10:
+      RCC_APB1ENR |= 1 << 4;
+      TIM6(0x28) = 15;
+      TIM6(0x2C) = 999;
+      TIM6(0x14) = 1;
+      TIM6(0x10) = 0;
+      TIM6(0x0C) = TIM6(0) = 1;
+      enable_interrupt(TIM6_DAC_IRQn);
+      flash_erase(2); /* @timer-late */
+      barrier();
+      return ticks;
+    case 11: /* In the order of ST's libraries, with the start last. */
+      IWDG(0) = 0x5555;
+      IWDG(8) = 600;
+      IWDG(0) = 0xCCCC;
+      while (IWDG(12)) {
+      }
+      return IWDG(8) != 600;
   }
   return 0;
 }

@@ -63,6 +63,51 @@ int main(void) {
       break;
     case 12:
       for (;;) ticks++;
+    case 13:
+      start_systick(1000);
+      RCC_APB1ENR |= 1;
+      REG32(0x40000000) = 1;
+      enable_interrupt(TIM2_IRQn);
+      while (!received) {
+      }
+      break;
+    case 14:
+      RCC_APB1ENR |= 1;
+      while (REG32(0x40000024) < 1000) {
+      }
+      break;
+    case 15:
+      while (REG32(0xE0001004) < 1000) {
+      }
+      break;
+    case 16:
+      flash_unlock();
+      flash_program(APPLICATION, 0);
+      while (!(FLASH_SR & 1)) {
+      }
+      break;
+    case 17:
+      RCC_PLLCFGR |= 1 << 22;
+      RCC_CR |= 1 << 24;
+      while (!(RCC_CR >> 25 & 1)) {
+      }
+      break;
+    case 18:
+      RCC_CFGR = 1;
+      while ((RCC_CFGR & 12) != 4) {
+      }
+      break;
+    case 19:
+      start_systick(1000);
+      MSR(basepri, 0x10); /* @raises */
+      SCB_SHPR(15) = 0x20;
+      while (ticks < 2) received++;
+      break;
+    case 20:
+      RCC_AHB1ENR |= 1 << 22;
+      while (!(REG32(0x40026404) >> 11 & 1)) {
+      }
+      break;
   }
   return 0;
 }

@@ -1,7 +1,9 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
+import { Board, readImage } from "../../../index.ts";
 import { convert } from "../../../toolchain/compile.ts";
 import { describeWith, TOOLCHAIN } from "../../support/tools.ts";
+import { words } from "../firmware.ts";
 import { at, build, linesOf, play, scene } from "./scenes.ts";
 
 describeWith(TOOLCHAIN, "hand-over", () => {
@@ -63,9 +65,18 @@ describeWith(TOOLCHAIN, "hand-over", () => {
       [8, 5, /Sending the keys faults/, "unlock", "unlocks-again"],
       [9, 8, /The IWDG reset the chip, and this program never refreshed it/, "watchdog"],
       [10, 7, /left CCR.UNALIGN_TRP set/, "trap", "unaligned"],
-      [11, 2, /left its PendSV handler active/, undefined, "waits"],
+      [11, 2, /left its PendSV handler active/, "enter", "waits"],
       [12, 8, /DMA has written over the program's samples/, "dma"],
       [17, 11, /The MPU forbids this/, "mpu", "peripheral"],
+      [2, 16, /SysTick is pending but can never be taken/, "primask"],
+      [18, 2, /left SCR.SLEEPONEXIT set/, "sleep-on-exit", "waits"],
+      [19, 12, /left SCR.SLEEPDEEP set/, "deep-sleep"],
+      [20, 8, /The WWDG reset the chip/, "window"],
+      [21, 10, /PendSV came, .* its handler ends the run. .* left it pending/, "enter"],
+      [5, 13, /sets LATENCY to 0/, "pll", "latency"],
+      [12, 14, /DMA1_S5NDTR was ignored/, "dma", "count"],
+      [22, 15, /GPIOB_MODER was ignored/, "lock", "mode"],
+      [23, 0, /stack lies in its samples/, "deep-call"],
     ])("%i, %i: %s", (left, does, words, cause, effect) => {
       const options = { maxTime: does === 8 ? "600ms" : "20ms", serialInput: { USART2: "x" } };
       const warnings = play([boot, app, scene(left, does, 0)], options).warnings.filter(
@@ -79,6 +90,14 @@ describeWith(TOOLCHAIN, "hand-over", () => {
     it("a tick that the program has no handler for", () => {
       const { warnings } = play([boot, bare, scene(6, 6)]);
       expect(warnings).toMatchObject([{ message: expect.stringContaining(`${at("boot", "tick")}) left it enabled`) }]);
+    });
+
+    it.each([
+      [1, "resets the chip"],
+      [2, "ends the run"],
+    ])("a tick that comes too soon: %i", (how, does) => {
+      const message = expect.stringContaining(`its handler ${does}. main (${at("boot", "tick")}) left it enabled`);
+      expect(play([boot, app, scene(6, 6, how)], { maxTime: "2ms" }).warnings).toMatchObject([{ message }]);
     });
 
     it("the last line says which mask holds the tick off", () => {
@@ -117,12 +136,47 @@ describeWith(TOOLCHAIN, "hand-over", () => {
     });
   });
 
-  it("a program that is linked for the bootloader's address is said to be", () => {
-    const { warnings } = play([boot, slot(binary(0x08000000)), scene(0, 0)], { maxTime: "1ms" });
-    expect(warnings[0]).toMatchObject({
-      code: "handover",
-      message: expect.stringContaining("linked for another address"),
-    });
+  it.each([0, 14])("a program that is linked for the bootloader's address is said to be: jump %i", (how) => {
+    const { warnings } = play([boot, slot(binary(0x08000000)), scene(how, 0)], { maxTime: "1ms" });
+    const message = expect.stringContaining("linked for another address");
+    expect(warnings[0]).toMatchObject({ code: "handover", message });
+  });
+
+  it.each([
+    ["A", 0x08008000, 26, /0x0800C004 leads to 0x08008\w+, below the slot/],
+    ["B", 0x0800c000, 0, /0x08008004 leads to 0x0800C\w+, in the program at 0x0800C000/],
+  ])("with a build for slot %s in both slots, the jump through the other is a mistake", (_, origin, how, words) => {
+    const slots = [slot(binary(origin)), slot(binary(origin), 0x0800c000)];
+    const { stop, warnings } = play([boot, ...slots, scene(how, 0)]);
+    expect([stop.exitCode, warnings.length]).toEqual([0, 1]);
+    expect(warnings[0].message).toMatch(words);
+    expect(play([boot, ...slots, scene(26 - how, 0)]).warnings).toEqual([]);
+  });
+
+  it("a crash in a large program that was linked for a header is put down to that", () => {
+    const undefinedCode = Buffer.alloc(0x1000, 0xde);
+    const { stop } = play([boot, slot(Buffer.concat([binary(0x08008400), undefinedCode])), scene(0, 0)]);
+    expect(stop.message).toContain("Its vectors fit 0x08008400, so it seems to be linked for another address");
+  });
+
+  it.each([0, 1, 4, 5])("a jump to the table's own address plus %i is said to be that", (offset) => {
+    const [warning] = play([boot, app, scene(24, 0, offset)], { maxTime: "1ms" }).warnings;
+    expect(warning.message).toContain("the vector table itself. Jump to the address that is stored at 0x08008004");
+    expect(linesOf(warning)).toEqual([at("boot", "no-pointer")]);
+  });
+
+  it("a call through a table of services at a sector's start is no jump to a slot", () => {
+    const service = new Board({ images: [readImage(boot)] }).addressOf("service") + 1;
+    const table = words(0x0800c000, service, service, service);
+    expect(play([boot, table, scene(25)])).toMatchObject({ stop: { exitCode: 0 }, diagnostics: [] });
+  });
+
+  it("an ELF does not lend its names to other code that has taken its place", () => {
+    const board = new Board({ images: [readImage(boot), readImage(app), scene(0, 6)] });
+    const update = build("app", { origin: 0x08008000, optimize: "-O0" });
+    board.write(0x08008000, readFileSync(convert(update, "binary")));
+    const { pc, stack } = board.run({ maxTime: "1ms" });
+    expect(stack).toEqual([{ pc }]);
   });
 
   it("a header where the chip boots is said to be", () => {

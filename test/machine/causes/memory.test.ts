@@ -55,6 +55,14 @@ describeWith(BOTH_COMPILERS, "memory mistakes", () => {
     expect(linesOf(warnings[0])).toEqual([at("memory", "curve")]);
   });
 
+  it.each([
+    [13, /^This reads curve/],
+    [14, /^DMA reads curve/],
+  ])("so does one that semihosting or DMA reads: %i", (number, words) => {
+    const { warnings } = play([withFlags("-DLARGE"), scene(number)], { maxTime: 1 });
+    expect(warnings).toMatchObject([{ code: "erased-own-data", message: expect.stringMatching(words) }]);
+  });
+
   it("so does an initial value, after a reset", () => {
     const { warnings } = play([withFlags("-DLARGE"), scene(8)], { maxTime: 1 });
     expect(warnings).toMatchObject([

@@ -2,6 +2,7 @@ import { describe, expect, it } from "vitest";
 import { Board, readImage } from "../../../index.ts";
 import { profileText } from "../../../report/summary.ts";
 import { describeWith, TOOLCHAIN } from "../../support/tools.ts";
+import { ACK, addressFrame, GO, Host } from "../rom/host.ts";
 import { at, build, linesOf, play, scene } from "./scenes.ts";
 
 describeWith(TOOLCHAIN, "busy flash", () => {
@@ -27,14 +28,24 @@ describeWith(TOOLCHAIN, "busy flash", () => {
     });
   });
 
-  it("holds SysTick off, and the ticks that came and those lost add up to the erase's 250 ms", () => {
-    const { stop, diagnostics } = run(3);
-    const [, lost] = /held SysTick off for up to 249 ms, during this erase .* lost (\d+) ticks/.exec(
+  it.each([
+    ["SysTick", 3, "late"],
+    ["TIM6_DAC (IRQ 54)", 10, "timer-late"],
+  ])("holds %s off, and the ticks that came and those lost add up to the erase's 250 ms", (name, number, mark) => {
+    const { stop, diagnostics } = run(number);
+    const [, held, lost] = /held (.*) off for up to 249 ms, during this erase .* lost (\d+) ticks/.exec(
       diagnostics[0].message,
     );
+    expect(held).toBe(name);
     expect(diagnostics).toMatchObject([{ code: "interrupt-delayed", severity: "note" }]);
     expect(Number(lost) + stop.exitCode).toBe(250);
-    expect(linesOf(diagnostics[0])).toContain(at("stalls", "late"));
+    expect(linesOf(diagnostics[0])).toContain(at("stalls", mark));
+  });
+
+  it("the ROM bootloader's Go leaves the IWDG for the program to set", () => {
+    const host = new Host({ images: [readImage(elf), scene(11)] }).open();
+    expect(host.command(GO, addressFrame(0x08000000))).toBe(ACK);
+    expect(host.board.run({ maxTime: "50ms" })).toMatchObject({ reason: "exit", exitCode: 0 });
   });
 
   describe("and code in SRAM", () => {

@@ -1,0 +1,66 @@
+import { hex } from "../../../base/format.ts";
+import { Reg } from "../../../cpu/registers.ts";
+import { Sysm } from "../../../cpu/system/special-registers.ts";
+import type { FileSymbols, FirmwareSymbol } from "../../../symbols/file-symbols.ts";
+import { Lookahead } from "../../code/lookahead.ts";
+import { exceptionTitle } from "../../exception-title.ts";
+import type { Inheritance } from "./inheritance.ts";
+
+/** Stacks that start this close together share their memory. */
+const SHARED_STACK_BYTES = 1024;
+const FROM_PROCESS_STACK = 4;
+
+/** Warns when a new program goes on with the old one's stack, and that lies over something of its own. */
+export function watchOldStack(left: Inheritance): void {
+  const { chip, programs, specials } = left;
+  const { special } = chip.core.system;
+  const hooked = new Set<FileSymbols>();
+
+  const onProcessStack = (effect: string): void => {
+    const harm = `The program was entered on the process stack (PSP), and ${effect}`;
+    left.warn(harm, "CONTROL.SPSEL set", specials.momentOf(Sysm.CONTROL), "Clear CONTROL first", undefined, "PSP");
+  };
+  const variableUnder = (sp: number): FirmwareSymbol | undefined => {
+    const { file, table } = programs.now;
+    const object = file?.objectAt(sp - 1);
+    const isMeant =
+      object && (/stack/i.test(object.name) || object === file?.objectAt((chip.peekWord(table) ?? 0) - 1));
+    return isMeant ? undefined : object;
+  };
+  // Start-up code may load SP at any time until then.
+  const reachMain = (file: FileSymbols): void => {
+    const sp = special.stackPointer(false);
+    if (!left.exists || programs.now.file !== file || special.fields.spsel || specials.mspReplaced) return;
+    const object = left.mainStack - sp <= SHARED_STACK_BYTES && sp <= left.mainStack ? variableUnder(sp) : undefined;
+    if (!object || !chip.stacks.symbols.residence.isWhole(file)) return;
+    const advice = "Load MSP from the first word of the vector table";
+    left.warn(`The program's stack lies in its ${object.name}`, `MSP at ${hex(left.mainStack)}`, left.jump, advice);
+  };
+
+  programs.starting.add((handedOver) => {
+    const { file } = programs.now;
+    if (!handedOver || !file) return;
+    const object = variableUnder(special.stackPointer(special.fields.spsel));
+    if (!object || reloadsStack(left)) return;
+    if (special.fields.spsel) onProcessStack(`that is in its ${object.name}`);
+    else if (!hooked.has(file)) {
+      hooked.add(file);
+      const main = file.symbols.find(({ linkerName }) => linkerName === "main");
+      if (main) chip.core.addBreakpoint(main.address, () => reachMain(file));
+    }
+  });
+  chip.exceptionEntered.add((number) => {
+    if (!left.exists || !(chip.core.registers.r[Reg.LR] & FROM_PROCESS_STACK)) return;
+    const distance = special.stackPointer(false) - special.stackPointer(true);
+    if (distance <= 0 || distance > SHARED_STACK_BYTES || !specials.isInherited(Sysm.CONTROL)) return;
+    onProcessStack(`the ${exceptionTitle(number)} handler's stack lies over it`);
+  });
+}
+
+/** Most start-up code begins by loading SP. */
+function reloadsStack({ chip }: Inheritance): boolean {
+  const ahead = new Lookahead(chip);
+  const before = ahead.r[Reg.SP];
+  ahead.path(8);
+  return Math.abs(ahead.r[Reg.SP] - before) > SHARED_STACK_BYTES;
+}
