@@ -32,9 +32,10 @@ export interface Port {
   readonly steady: boolean;
   /** Whether `Device.counting` can ever answer for it. */
   readonly mayCount: boolean;
+  /** Where a read may simply take the value, unless any of `activeBits` is set there. */
+  readonly cell: Uint32Array | undefined;
+  readonly activeBits: number;
   read(): number;
-  /** Whether a read would now give this value. It may always say no. */
-  stillHolds(value: number): boolean;
   write(value: number): void;
 }
 

@@ -26,6 +26,8 @@ export interface RegisterSpec {
   readonly view?: (stored: number) => number;
   /** The side effect of a read, after the value was taken. */
   readonly afterRead?: () => void;
+  /** Says that `afterRead` does nothing while all of these bits are clear. */
+  readonly activeBits?: number;
   /** Runs before anything is stored. It may stall or throw, and returns false to drop the store. */
   readonly accepts?: (write: RegisterWrite) => boolean;
   readonly afterWrite?: (write: RegisterWrite) => void;
@@ -40,7 +42,7 @@ export interface RegisterSpec {
   readonly counting?: () => Counting | undefined;
 }
 
-type Hook = "view" | "afterRead" | "accepts" | "afterWrite" | "counting";
+type Hook = "activeBits" | "view" | "afterRead" | "accepts" | "afterWrite" | "counting";
 type Behaviour = Required<Omit<RegisterSpec, Hook | "reset">> & Pick<RegisterSpec, Hook>;
 
 /** Fills in the defaults. Every register's behaviour then has one shape, which keeps accesses quick. */
@@ -49,7 +51,7 @@ function behaviourOf(spec: RegisterSpec): Behaviour {
   const writable = (spec.writable ?? ~(clearedByOne | clearedByZero)) | 0;
   const steady = spec.steady ?? !(view || afterRead);
   const idleStore = spec.idleStore ?? !(accepts || afterWrite);
-  const hooks = { view, afterRead, accepts, afterWrite, counting };
+  const hooks = { activeBits: spec.activeBits, view, afterRead, accepts, afterWrite, counting };
   return { offset, writable, clearedByOne, clearedByZero, steady, idleStore, ...hooks };
 }
 
@@ -76,6 +78,11 @@ export class Register {
     this.values[this.index] = value;
   }
 
+  /** The word that holds it. */
+  get cell(): Uint32Array {
+    return this.values.subarray(this.index, this.index + 1);
+  }
+
   /** Whether any bit of `mask` is set. */
   has(mask: number): boolean {
     return (this.value & mask) !== 0;
@@ -96,6 +103,8 @@ export class Register {
 class RegisterPort implements Port {
   gate: PortGate | undefined = undefined;
   readonly mayCount: boolean;
+  readonly cell: Uint32Array | undefined;
+  readonly activeBits: number;
   private readonly spec: Behaviour;
   private readonly mask: number;
   private readonly shift: number;
@@ -112,8 +121,11 @@ class RegisterPort implements Port {
     size: Size,
     repeats: boolean,
   ) {
+    const { view, afterRead, activeBits, counting } = register.spec;
     this.spec = register.spec;
-    this.mayCount = register.spec.counting !== undefined;
+    this.mayCount = counting !== undefined;
+    this.cell = view || (afterRead && activeBits === undefined) ? undefined : register.cell;
+    this.activeBits = (activeBits ?? 0) | 0;
     this.mask = sizeMask(size) | 0;
     this.shift = 8 * (offset & 3);
     this.lanes = repeats ? -1 : this.mask << this.shift;
@@ -127,20 +139,11 @@ class RegisterPort implements Port {
   }
 
   read(): number {
-    const { afterRead } = this.spec;
-    const value = this.peek();
+    const { view, afterRead } = this.spec;
+    const stored = this.register.value;
+    const value = ((view === undefined ? stored : view(stored)) >> this.shift) & this.mask;
     if (afterRead !== undefined) afterRead();
     return value;
-  }
-
-  stillHolds(value: number): boolean {
-    return this.spec.afterRead === undefined || this.peek() === value;
-  }
-
-  private peek(): number {
-    const { view } = this.spec;
-    const stored = this.register.value;
-    return ((view === undefined ? stored : view(stored)) >> this.shift) & this.mask;
   }
 
   write(value: number): void {
@@ -171,7 +174,7 @@ export class RegisterBank<Name extends string = string> implements Device {
     specs: Readonly<Record<Name, RegisterSpec>>,
   ) {
     const entries = Object.entries<RegisterSpec>(specs);
-    const values = state.array(new Uint32Array(entries.length));
+    const values = state.array(state.words(entries.length));
     this.values = values;
     this.resetValues = Uint32Array.from(entries, ([, spec]) => spec.reset ?? 0);
     const registers = entries.map(

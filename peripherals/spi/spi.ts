@@ -87,6 +87,7 @@ export class Spi implements Peripheral, SpiChip {
         reset: SR.TXE,
         writable: 0,
         afterRead: () => this.statusRead(),
+        activeBits: SR.MODF | SR.OVR,
         afterWrite: () => this.statusAccessed(),
         steady: true,
       },
@@ -150,8 +151,8 @@ export class Spi implements Peripheral, SpiChip {
 
   /** The clock then runs for as long as SPE is set. */
   private get receiveOnly(): boolean {
-    const { CR1: cr1 } = this.registers;
-    return cr1.has(CR1.BIDIMODE) ? !cr1.has(CR1.BIDIOE) : cr1.has(CR1.RXONLY);
+    const cr1 = this.registers.CR1.value;
+    return cr1 & CR1.BIDIMODE ? !(cr1 & CR1.BIDIOE) : (cr1 & CR1.RXONLY) !== 0;
   }
 
   /** An NSS pin that is not in alternate mode counts as low. */
@@ -221,7 +222,7 @@ export class Spi implements Peripheral, SpiChip {
     this.status.readSinceOverrun = sr.has(SR.OVR);
     if (sr.has(SR.RXNE) && !sr.has(SR.OVR) && this.registers.CR1.has(CR1.MSTR)) this.bus.answerRead();
     sr.put(SR.RXNE, false);
-    this.update();
+    if (this.registers.CR2.value !== 0) this.update();
   }
 
   private dataWritten(data: number): void {
@@ -256,9 +257,10 @@ export class Spi implements Peripheral, SpiChip {
   private startFrame(): void {
     const { CR1: cr1, SR: sr } = this.registers;
     const { gate } = this.wiring;
-    if (this.frameEnd.active || !gate.enabled || !cr1.has(CR1.SPE) || !cr1.has(CR1.MSTR)) return;
-    if (sr.has(SR.TXE) && !this.receiveOnly) return;
-    this.status.shifting = this.receiveOnly ? LINE_HIGH : this.status.waiting;
+    const { receiveOnly } = this;
+    if (this.frameEnd.active || (sr.has(SR.TXE) && !receiveOnly)) return;
+    if (~cr1.value & (CR1.SPE | CR1.MSTR) || !gate.enabled) return;
+    this.status.shifting = receiveOnly ? LINE_HIGH : this.status.waiting;
     sr.put(SR.TXE, true);
     this.frameEnd.afterCycles(this.frameBits * (2 << cr1.field(CR1.BR)) * gate.divider);
     this.bus.beginFrame();

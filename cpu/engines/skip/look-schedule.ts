@@ -1,7 +1,5 @@
 // Looking for a waiting loop costs time and changes no result. Costs and gains are in interpreted instructions.
 
-/** With less than this to the next event, looking for a loop costs more than running it. */
-export const MIN_QUIET_CYCLES = 100;
 const MIN_PAUSE_CYCLES = 32;
 const MAX_PAUSE_CYCLES = 1 << 21;
 const MAX_EAGER_PAUSE_CYCLES = 1 << 10;

@@ -9,7 +9,7 @@ import type { PlacedInstruction } from "../instruction-store.ts";
 import type { Interpreter } from "../interpreter.ts";
 import { type Lap, Recording } from "./lap.ts";
 import { study } from "./lap-study.ts";
-import { LookSchedule, MIN_QUIET_CYCLES, Poll } from "./look-schedule.ts";
+import { LookSchedule, Poll } from "./look-schedule.ts";
 import { Visit } from "./visit.ts";
 
 const MAX_STEPS = 1500;
@@ -19,6 +19,8 @@ const FIRST_PATIENCE = 16;
 const MAX_VISITS = 12;
 const MAX_OLD_JOURNAL = 4096;
 const HOPELESS_COST = 600;
+/** With less than this to the next event, looking for a loop costs more than running it. */
+const MIN_QUIET_CYCLES = 100;
 /** For a loop that waits when no event is to come. */
 const MAX_JUMP_CYCLES = 2 ** 30;
 
@@ -26,7 +28,7 @@ const MAX_JUMP_CYCLES = 2 ** 30;
 const COST = { look: 12, step: 2, study: 60, studiedStep: 4, translated: 1 / 20, poll: 1.5 };
 
 /** Each peripheral has a kilobyte of addresses to itself. */
-const DEVICE_SHIFT = 10;
+export const DEVICE_SHIFT = 10;
 
 /** The last read of a device, for saying what a stuck loop was polling. */
 export interface LastRead {
@@ -99,7 +101,8 @@ export class LoopSkipper implements AccessObserver {
     } else this.deviceEffects++;
   }
 
-  deviceReadAgain(cycle: number): void {
+  deviceReadAgain(address: number, cycle: number): void {
+    this.lastRead.address = address >>> 0;
     this.lastRead.cycle = cycle;
   }
 

@@ -10,17 +10,20 @@ import { Reg } from "../../registers.ts";
 import { Access } from "../../system-port.ts";
 import type { CoreParts } from "../core-parts.ts";
 import type { PlacedInstruction } from "../instruction-store.ts";
-import { MIN_QUIET_CYCLES } from "../skip/look-schedule.ts";
 import { type Link, Links, type Way } from "./device-links.ts";
 import type { Limits } from "./limits.ts";
 import type { TimingMemo } from "./timing-memo.ts";
 import { delegatedField, isPlainAccess } from "./trace.ts";
 import { ARMED, Control, DELAY_BITS, Entry, FINISHED, Site, type Workspace } from "./workspace.ts";
 
+/** The skipper hears of one read after so many in place, which is enough to give a waiting loop away. */
+const FREE_READS = 15;
+
 /** One delegated instruction. `link` and `way` are what its record was last armed for. */
 class Place {
   link!: Link;
   way!: Way;
+  readsInPlace: boolean = false;
 
   constructor(
     readonly instruction: PlacedInstruction,
@@ -47,8 +50,6 @@ export class Delegate {
   private places: Place[] = [];
   /** The cycle of tick 0, which changes only when the clock is alerted. */
   private origin: number = 0;
-  /** Whether `Control.Steady` or `Control.ReadAgainAt` may be set. */
-  private offered: boolean = false;
   private readonly clock: Clock;
   private readonly space: Workspace;
   private readonly memo: TimingMemo;
@@ -84,25 +85,26 @@ export class Delegate {
   beginRun(): void {
     const { space } = this;
     space.write(space.control, Control.Run, (space.read(space.control, Control.Run) + 2) | 1);
+    space.write(space.control, Control.ReadFrom, 0);
+    this.origin = this.clock.cycles - this.clock.tick;
   }
 
-  /** Tells of the reads that generated code has answered itself, and lets it answer no more. */
+  /** Tells of the last read that generated code has made in place. */
   settle(): void {
-    if (!this.offered) return;
     const { space } = this;
-    const tick = space.read(space.control, Control.ReadAgainAt);
-    if (tick !== 0) this.observer.deviceReadAgain(this.origin + tick);
-    space.write(space.control, Control.Steady, 0);
-    space.write(space.control, Control.ReadAgainAt, 0);
-    this.offered = false;
+    const tick = space.read(space.control, Control.ReadAt);
+    if (tick === 0) return;
+    this.observer.deviceReadAgain(space.read(space.control, Control.ReadFrom), this.origin + tick);
+    space.write(space.control, Control.ReadAt, 0);
   }
 
   /** Returns the instruction's outcome bits, `FINISHED` or `ARMED`. Only a plain access has an `address`. */
   execute(site: number, address: number): number {
     const place = this.places[site - 1];
     const { instruction } = place;
-    this.settle();
     if (isPlainAccess(instruction) && this.arm(place, address)) return ARMED;
+    this.settle();
+    this.space.write(this.space.control, Control.ReadFrom, 0);
     const { executor, port, pipeline, r, time } = this.parts;
     this.memo.catchUp();
     this.clock.tick = pipeline.now;
@@ -116,16 +118,18 @@ export class Delegate {
 
   /** The value is zero-extended. */
   read(site: number, tick: number): number {
-    const { clock } = this;
+    const { clock, space } = this;
     const place = this.places[site - 1];
     const { link } = place;
+    this.settle();
     const way = this.reach(place, tick);
     let value = 0;
     try {
       const { steady } = way;
       value = way.read();
       this.observer.deviceRead(place.instruction, link.address, value, steady, way.mayCount);
-      if (steady && clock.dueTick - tick < MIN_QUIET_CYCLES && way.stillHolds(value)) this.offer(site, value);
+      space.write(space.control, Control.ReadFrom, link.address);
+      if (place.readsInPlace) space.write(place.record, Site.Free, FREE_READS);
     } catch (error) {
       this.parts.port.loadFailed(error, link.address >>> 0);
     }
@@ -150,23 +154,14 @@ export class Delegate {
   /** Brings time up to the access. */
   private reach({ link, way }: Place, tick: number): Way {
     const { clock } = this;
-    if (this.offered) this.settle();
     clock.tick = tick;
     if (tick < clock.dueTick) return way;
     clock.fireQuietly();
     return clock.dueTick === 0 ? link : way;
   }
 
-  private offer(site: number, value: number): void {
-    const { space, clock } = this;
-    space.write(space.control, Control.Steady, site);
-    space.write(space.control, Control.Value, value);
-    this.origin = clock.cycles - clock.tick;
-    this.offered = true;
-  }
-
   private arm(place: Place, address: number): boolean {
-    const { space, clock } = this;
+    const { space } = this;
     const { instruction, record } = place;
     const loads = instruction.op === Op.Load;
     const link = this.links.find(address, instruction.width as Size, loads);
@@ -180,11 +175,16 @@ export class Delegate {
 
     place.link = link;
     place.way = link.wayFor(loads);
+    const { cell, activeBits } = place.way;
+    place.readsInPlace = cell?.buffer === space.words.buffer;
+    space.write(record, Site.Free, 0);
+    space.write(record, Site.Cell, cell?.byteOffset ?? 0);
+    space.write(record, Site.ActiveBits, activeBits);
     space.write(record, Site.Address, address);
     space.write(record, Site.Run, space.read(space.control, Control.Run));
     space.write(record, Site.Route, route);
     space.write(record, Site.Waits, waits);
-    space.write(record, Site.Phase, (1 - (clock.cycles - clock.tick)) & mask);
+    space.write(record, Site.Phase, (1 - this.origin) & mask);
     space.write(record, Site.Mask, mask);
     space.write(record, Site.Field, longest - waits - mask);
     const entry = space.read(space.control, Control.Entry);

@@ -20,6 +20,8 @@ export class Link implements Way {
   /** How many transfers a store makes. */
   readonly transfers: number;
   readonly mayCount: boolean;
+  readonly cell: undefined = undefined;
+  readonly activeBits: number = 0;
   private readonly port: Port | undefined;
 
   constructor(
@@ -49,10 +51,6 @@ export class Link implements Way {
 
   get steady(): boolean {
     return this.device.isSteady(this.offset);
-  }
-
-  stillHolds(): boolean {
-    return false;
   }
 
   read(): number {

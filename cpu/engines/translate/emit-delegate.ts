@@ -2,7 +2,7 @@
 
 import { Op } from "../../decode/instruction.ts";
 import { Reg } from "../../registers.ts";
-import { MIN_QUIET_CYCLES } from "../skip/look-schedule.ts";
+import { DEVICE_SHIFT } from "../skip/loop-skipper.ts";
 import { extend } from "./emit-compute.ts";
 import { addressOf } from "./emit-transfer.ts";
 import { type Frame, Import, Local } from "./frame.ts";
@@ -55,24 +55,30 @@ function access(frame: Frame, site: number, record: number): Code {
   return [
     store(control + Control.Outcomes, tee(Local.Outcomes, waits)),
     i.op === Op.Load
-      ? [read(control, site), writeBack(), frame.write(i.rd, value)]
+      ? [read(frame, site, record), writeBack(), frame.write(i.rd, value)]
       : [w.call(Import.Write, int(site), handedOver, frame.read(i.rd)), writeBack()],
     w.when(load(control + Control.Bailed), w.RETURN),
     set(Local.Outcomes, w.add(get(Local.Outcomes), load(record + Site.Field))),
   ];
 }
 
-/** Leaves the value in `Local.B`. A poll just before an event is answered here; the skipper must hear of any other. */
-function read(control: number, site: number): Code {
-  const tick = get(Local.B);
-  const untilDue = w.sub(load(control + Control.Due), tick);
-  const soon = w.below(w.sub(untilDue, int(1)), int(MIN_QUIET_CYCLES));
+/** Leaves the value in `Local.B`. In place, it reads only the device that was read last, so that there is little to record. */
+function read({ space: { control }, slot }: Frame, site: number, record: number): Code {
+  const [tick, address, cell] = [get(Local.B), get(Local.Address), load(record + Site.Cell)];
+  const [done, call] = [new Label(), new Label()];
+  const inPlace = [
+    w.brIf(w.eqz(load(record + Site.Free)), call),
+    w.brIf(w.ge(tick, load(control + Control.Due)), call),
+    w.brIf(w.shr(w.xor(address, load(control + Control.ReadFrom)), int(DEVICE_SHIFT)), call),
+    w.brIf(w.and(load(0, cell), load(record + Site.ActiveBits)), call),
+    store(record + Site.Free, w.sub(load(record + Site.Free), int(1))),
+    store(control + Control.ReadFrom, address),
+    store(control + Control.ReadAt, tick),
+    set(Local.B, load(0, w.add(cell, w.and(address, int(3))), slot.instruction.width)),
+    w.br(done),
+  ];
   return [
     set(Local.B, w.add(tick, get(Local.Outcomes))),
-    w.when(
-      w.and(w.eq(load(control + Control.Steady), int(site)), soon),
-      [store(control + Control.ReadAgainAt, tick), set(Local.B, load(control + Control.Value))],
-      set(Local.B, w.call(Import.Read, int(site), tick)),
-    ),
+    w.block(done, w.block(call, inPlace), set(Local.B, w.call(Import.Read, int(site), tick))),
   ];
 }

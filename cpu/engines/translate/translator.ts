@@ -72,7 +72,8 @@ export class Translator {
       read: (site, tick) => delegate.read(site, tick),
       write: (site, tick, value) => delegate.write(site, tick, value),
     };
-    code.settleTiming = () => memo.catchUp();
+    code.settleTiming = () => this.catchUp();
+    parts.context.state.words = (length) => new Uint32Array(heap.buffer, heap.words(length).byteOffset, length);
     store.countdown = hotness;
     store.onDropped = (instruction) => {
       this.regions.dropContaining(instruction);
@@ -159,9 +160,13 @@ export class Translator {
       if (bailed >= 0 || bailed === BREAKABLE) memo.defer(NO_PATH);
       return bailed;
     } finally {
-      this.delegate.settle();
-      memo.catchUp();
+      this.catchUp();
     }
+  }
+
+  private catchUp(): void {
+    this.delegate.settle();
+    this.memo.catchUp();
   }
 
   /** After a trace whose limit had come: fires what is due, and returns where to go on from, or 0. */
@@ -172,7 +177,6 @@ export class Translator {
     memo.defer(NO_PATH);
     if (clock.dueTick !== this.limits.due || r[Reg.ITSTATE] !== 0) return 0;
     if (now >= clock.dueTick) {
-      this.delegate.settle();
       clock.tick = now;
       clock.fireQuietly();
       if (now >= clock.dueTick) return 0;

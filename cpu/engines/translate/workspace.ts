@@ -32,13 +32,12 @@ export const enum Control {
   Victims = 48,
   /** Unless 0, the pipeline is behind: see `TimingMemo.defer`. */
   Deferred = 52,
-  /** The site whose read, made again, would give `Value` and do nothing; and the tick at which it last was, or 0. */
-  Steady = 56,
-  Value = 60,
-  ReadAgainAt = 64,
+  /** The last address of a device that was read, or 0; and if that was read in place, the tick, else 0. */
+  ReadFrom = 56,
+  ReadAt = 60,
   /** The tick of the next event; and for each class of trace, how long before that the last may start. */
-  Due = 68,
-  Margins = 72,
+  Due = 64,
+  Margins = 68,
 }
 
 /** Byte offsets in the record of a load or store that reaches a device. */
@@ -53,7 +52,11 @@ export const enum Site {
   Mask = 20,
   /** Its outcome bits, less that wait. */
   Field = 24,
-  Bytes = 28,
+  /** How many more reads may be made in place, from the word at `Cell`, while that has none of `ActiveBits`. */
+  Free = 28,
+  Cell = 32,
+  ActiveBits = 36,
+  Bytes = 40,
 }
 
 /** `Entry.Delays` holds two numbers of this many bits. */
