@@ -24,7 +24,9 @@ describeWith(["openocd", TOOLCHAIN], "OpenOCD", () => {
     const server = await serve(route, "--state", state);
     expect(await server.openocd(PROGRAM)).toEqual(passes(/Cortex-M3 r2p0/, /6 breakpoints, 4 watch/, /Verified OK/));
     const { code, stdout, report } = await server.end();
-    expect([code, stdout.match(/total=.*/g), report.diagnostics]).toEqual([7, [TOTAL], []]);
+    // The one note is the program's own: its flash write outlasts its tick.
+    const codes = report.diagnostics.map((diagnostic) => diagnostic.code);
+    expect([code, stdout.match(/total=.*/g), codes]).toEqual([7, [TOTAL], ["interrupt-delayed"]]);
     const inspected = await flashline(["run", "--state", state]);
     expect(inspected).toMatchObject({ code: 7, stdout });
   });
