@@ -7,6 +7,8 @@ export interface BoardDevice {
   readonly medium: Medium;
   /** Tears a write in progress, and forgets all that is not in the medium. */
   losePower(): void;
+  /** Why it may be the cause of a run's failure. */
+  readonly doubt?: string;
 }
 
 /** Says that the firmware broke one of a device's rules. `subject` is what the device is: `The NOR flash`. */

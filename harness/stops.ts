@@ -46,9 +46,8 @@ export function explain(machine: Machine, ending: Ending, rule: Rule): Stop {
   // A doubt matters where a condition's silence has decided the verdict.
   const silent = exitCode === 0 ? rule.failOn : reason === "fail-on" || reason === "interrupted" ? [] : rule.until;
   const doubts = [...silent.map((condition) => condition.doubt?.()), machine.measurementDoubt];
-  const message = [...new Set([...sentences, ...(exitCode === 0 ? [] : waits), ...doubts, strictness])]
-    .filter(Boolean)
-    .join(" ");
+  const suspects = exitCode === 0 || reason === "interrupted" ? [] : [...waits, ...machine.deviceDoubts];
+  const message = [...new Set([...sentences, ...suspects, ...doubts, strictness])].filter(Boolean).join(" ");
   return { reason, exitCode: failsStrictly ? FAILED : exitCode, message, ...stacks.locate(stack) };
 }
 

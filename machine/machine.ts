@@ -66,6 +66,7 @@ export class Machine {
   readonly links: Peripherals["links"];
   /** What the devices on the board keep without power. */
   readonly media: Medium[] = [];
+  private readonly devices: { device: BoardDevice; supply: { wasCut: boolean } }[] = [];
   /** Set by `pause`; whoever runs the machine clears it. */
   paused: boolean = false;
   /** Code of the user's own runs as part of the board, with state that no snapshot holds. */
@@ -165,10 +166,20 @@ export class Machine {
     return this.profiler.measurement?.routine.doubt;
   }
 
+  /** Why the memories on the board may be the cause of a failure. A recovery from a power cut may well not need them. */
+  get deviceDoubts(): string[] {
+    return this.devices.flatMap(({ device, supply }) => (supply.wasCut ? [] : (device.doubt ?? [])));
+  }
+
   /** It shares the chip's supply. Add it before the first snapshot. */
   addDevice(device: BoardDevice): void {
+    const supply = this.state.fields<{ wasCut: boolean }>({ wasCut: false });
+    this.devices.push({ device, supply });
     this.media.push(device.medium);
-    this.power.lost.add(() => device.losePower());
+    this.power.lost.add(() => {
+      supply.wasCut = true;
+      device.losePower();
+    });
   }
 
   /** A timer of whoever drives the chip has fired. */

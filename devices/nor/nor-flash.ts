@@ -23,6 +23,9 @@ const AT_POWER_ON = {
   address: 0,
   writeEnabled: false,
   asleep: false,
+  identified: false,
+  /** It has been read or written. */
+  used: false,
   longAddresses: false,
   /** Status registers that were written without being stored. */
   volatileStatus: undefined as Uint8Array | undefined,
@@ -45,6 +48,15 @@ export class NorFlash implements BoardDevice, SpiChip {
     this.medium = new Medium(config, HIGH);
     this.buffer = new PageBuffer(config.context.state, PAGE_BYTES);
     this.now = config.context.state.values({ ...AT_POWER_ON });
+  }
+
+  get doubt(): string | undefined {
+    const { name } = this.config;
+    if (!this.now.identified || this.now.used) return undefined;
+    return (
+      `The firmware read the JEDEC ID ${hex(this.jedecId, 6)} on ${name}, and none of the contents. ` +
+      `If it expects another part, give that one's: --spi-flash ${name},ID=FILE.`
+    );
   }
 
   losePower(): void {
@@ -88,7 +100,11 @@ export class NorFlash implements BoardDevice, SpiChip {
       this.note(`ignored command ${hex(code, 2)}, because it was powered down. Wake it with 0xAB first.`);
     } else if (this.medium.operation && !WHILE_BUSY.includes(command.action)) {
       this.note(`ignored command ${hex(code, 2)}, because it was busy. Wait for BUSY to clear first.`);
-    } else now.command = command;
+    } else {
+      now.command = command;
+      now.identified ||= command.action === "jedec-id";
+      now.used ||= command.action === "read" || command.seconds !== undefined;
+    }
   }
 
   /** The byte of data numbered `index`, in either direction. */

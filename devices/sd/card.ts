@@ -54,6 +54,7 @@ export class Card {
   private readonly now: typeof IDLE;
   /** The end of the erase that is going on. */
   private readonly erasing: { until: number };
+  private readonly host: { hasSpoken: boolean };
 
   constructor(
     private readonly config: DeviceConfig,
@@ -73,6 +74,7 @@ export class Card {
     this.medium = new Medium(config, 0);
     this.now = state.values({ ...IDLE });
     this.erasing = state.fields({ until: 0 });
+    this.host = state.fields({ hasSpoken: false });
     this.medium.listen({
       ended: ({ kind, offset, bytes }, outcome) => kind === "erase" && outcome === "done" && this.erase(offset + bytes),
     });
@@ -80,6 +82,12 @@ export class Card {
 
   get status(): Readonly<typeof IDLE> {
     return this.now;
+  }
+
+  get doubt(): string | undefined {
+    if (this.host.hasSpoken) return undefined;
+    const advice = "If it looks at a card-detect switch first, set that with --pin.";
+    return `The firmware never spoke to the SD card on ${this.config.name}. ${advice}`;
   }
 
   get ocr(): number {
@@ -99,6 +107,7 @@ export class Card {
 
   /** CMD0. A write in progress goes on. */
   goIdle(): void {
+    this.host.hasSpoken = true;
     Object.assign(this.now, IDLE);
   }
 

@@ -57,6 +57,10 @@ export class SdBusMode implements BoardDevice, SdBusCard {
     return this.medium.secondsBusy;
   }
 
+  get doubt(): string | undefined {
+    return this.card.doubt;
+  }
+
   losePower(): void {
     this.medium.cutPower();
     this.goIdle();

@@ -55,6 +55,10 @@ export class SpiMode implements BoardDevice, SpiChip {
     this.now = state.values({ ...AT_POWER_ON });
   }
 
+  get doubt(): string | undefined {
+    return this.card.doubt;
+  }
+
   losePower(): void {
     this.medium.cutPower();
     this.card.goIdle();

@@ -154,6 +154,27 @@ describe("the I2C and SPI masters", () => {
 describe("a device on the board", () => {
   const withNor = (bytes = blank(0x10000)) => boardOf(NOTEBOOK, { spiFlash: { "spi1, pa4": bytes } });
 
+  it("is named when a run fails after reading only its ID", () => {
+    const board = withNor();
+    board.runUntil("pc:begin");
+    const fail = () => board.run({ maxCycles: 1 }).message;
+    const send = (...bytes) => [
+      board.call("begin", [bytes[0]]),
+      ...bytes.slice(1).map((b) => board.call("exchange", [b])),
+    ];
+    send(0x9f, 0, 0, 0);
+    expect(fail()).toMatch(/JEDEC ID 0xEF4010 on SPI1,PA4.*--spi-flash SPI1,PA4,ID=FILE/);
+    send(0x03, 0, 0, 0, 0);
+    expect(fail()).not.toContain("JEDEC");
+  });
+
+  it("is named when a run fails without speaking to the card, but not after a power cut", () => {
+    const board = boardOf(ECHO, { sd: { SDIO: new Uint8Array(1 << 16) } });
+    expect(board.run({ maxTime: "1ms" }).message).toMatch(/never spoke to the SD card on SDIO.*card-detect/);
+    board.powerCycle();
+    expect(board.run({ maxTime: "1ms" }).message).not.toContain("SD card");
+  });
+
   it("finishes a write through a reset, and leaves the caller's bytes alone", () => {
     const bytes = blank(0x10000);
     const board = withNor(bytes);
