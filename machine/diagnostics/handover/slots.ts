@@ -34,6 +34,9 @@ export function describeHeader(chip: Chip, slot: number): string | undefined {
 export function describeBadSlot(chip: Chip, tables: VectorTables, slot: number): string | undefined {
   const entry = chip.peekWord(slot + 4) ?? 0;
   if (chip.isErased(slot + 4)) {
+    if (!chip.isErased(slot)) {
+      return `The reset vector at ${hex(slot + 4)} is erased: the program is incomplete. A stack pointer is no proof of one.`;
+    }
     return `The vector table at ${hex(slot)} is erased: the slot holds no program. Check its first word before jumping.`;
   }
   if (!isCodePointer(chip, entry)) {

@@ -119,6 +119,7 @@ describeWith(TOOLCHAIN, "hand-over", () => {
     ["by a plain call", 14, "calls"],
   ])("a jump %s", (_, how, mark) => {
     it.each([
+      ["a slot with one word", () => [words(0x08008000, 0x20010000)], /reset vector at 0x08008004 is erased/],
       ["an empty slot", () => [], /The vector table at 0x08008000 is erased/],
       [
         "a header",
