@@ -16,11 +16,14 @@ import { MAX_JOBS } from "./pool.ts";
 import type { Setup } from "./serve.ts";
 import { runSweep, sweepPool } from "./sweeps.ts";
 
+/** `AbortSignal`, spelt so that a project with neither Node's types nor the DOM's still compiles. */
+type Signal = typeof globalThis extends { AbortSignal: { prototype: infer Instance } } ? Instance : never;
+
 export interface ParallelOptions {
   /** Worker threads. Default: one for each core. */
   jobs?: number;
   /** Ends the threads, and rejects with its reason. */
-  signal?: AbortSignal;
+  signal?: Signal;
 }
 
 export interface ParallelPowercutOptions extends CampaignOptions, ParallelOptions {

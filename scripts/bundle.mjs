@@ -14,7 +14,7 @@ export const esbuildOptions = {
   platform: "node",
   format: "esm",
   target: "node20",
-  // Folds constants into the hot loops. Names stay, so stack traces can be read.
+  // Folds constants into the hot loops.
   minifySyntax: true,
   logLevel: "warning",
 };
@@ -30,6 +30,8 @@ const command = {
   entryPoints: { command: "cli/flashline.ts" },
   format: "cjs",
   outExtension: { ".js": ".cjs" },
+  // A quarter less to read at each start. Methods keep their names, so a stack trace can still be followed.
+  minifyIdentifiers: true,
   // Only the library asks for it.
   define: { "import.meta.url": "undefined" },
 };
