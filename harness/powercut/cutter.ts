@@ -147,7 +147,8 @@ export class Cutter {
     const words = new Words();
     words.addReads(recovery.footprint.words, inherited.overwritten);
     const loose: LooseCut[] = [];
-    let last: Result | undefined;
+    // Less is inherited at each later cut, so a footprint that comes again adds nothing.
+    const added = new Set<Footprint>();
     for (let index = 0; index < selection.length; index++) {
       const choice = selection.at(index) as Choice;
       const result = cutter.make(choice);
@@ -156,8 +157,10 @@ export class Cutter {
       if (isLoose) loose.push(looseCut(choice, result, inherited, remains));
       else {
         ledger.add(choice.cut, result);
-        if (this.reuses && result !== last) inherited.addReads(words, result);
-        last = result;
+        for (const footprint of this.reuses ? result.footprints : []) {
+          if (!added.has(footprint)) words.addReads(footprint.words, inherited.overwritten);
+          added.add(footprint);
+        }
       }
     }
     return { recovery, journal, counted, tally: ledger.take(), footprint: new Footprint(words, remains), loose };
@@ -202,10 +205,6 @@ class Inherited {
   has(span: Span): boolean {
     return this.overwritten.some(span, Use.Overwritten, 0);
   }
-
-  addReads(words: Words, { footprints }: Result): void {
-    for (const footprint of footprints) words.addReads(footprint.words, this.overwritten);
-  }
 }
 
 function looseCut(choice: Choice, result: Result, inherited: Inherited, remains: Remains): LooseCut {
@@ -213,7 +212,7 @@ function looseCut(choice: Choice, result: Result, inherited: Inherited, remains:
   const ledger = new Ledger(journal);
   ledger.add(choice.cut, result);
   const words = new Words();
-  inherited.addReads(words, result);
+  for (const footprint of result.footprints) words.addReads(footprint.words, inherited.overwritten);
   words.add(journal.points[choice.cut.operation].write as Write, Use.Read);
   return { choice, tally: ledger.take(), footprint: new Footprint(words, remains) };
 }
