@@ -31,10 +31,11 @@ static void copy_by_dma(uint32_t from, volatile uint32_t *to) {
   }
 }
 
-/* Only its last load is of `address`, and that is made by generated code. */
+/* Only one late load is of `address`, and that is made by generated code. The product keeps the loop from being jumped over. */
 __attribute__((noipa)) static uint32_t hot_load(uint32_t address) {
   uint32_t value = 0;
-  for (uint32_t round = 0; round < HOT; round++) value = REG32(0x08000000 + (round == HOT - 1) * (address - 0x08000000));
+  for (uint32_t round = 0; round < HOT; round++)
+    value = 33 * value + REG32(0x08000000 + (round == HOT - 5) * (address - 0x08000000));
   return value;
 }
 
