@@ -1,5 +1,5 @@
 import type { Size } from "../base/bytes.ts";
-import type { Device, Master } from "./device.ts";
+import type { Device, Master, Port, PortGate } from "./device.ts";
 
 /** What a bit-band alias needs of the bus that it sits on. */
 export interface BitBandTarget {
@@ -7,6 +7,7 @@ export interface BitBandTarget {
   write(address: number, size: Size, value: number, master: Master): void;
   peek(address: number, size: Size): number;
   isSteady(address: number): boolean;
+  port(address: number, size: Size): Port | undefined;
   isIdleStore(address: number, size: Size, value: number): boolean;
 }
 
@@ -40,6 +41,11 @@ export class BitBand implements Device {
     this.bus.write(address, size, withBit(this.bus.read(address, size, master), offset, size, value), master);
   }
 
+  port(offset: number, size: Size): Port | undefined {
+    const unit = this.bus.port(this.target(offset, size), size);
+    return unit && new BitPort(unit, bitOf(offset, size));
+  }
+
   isSteady(offset: number): boolean {
     return this.bus.isSteady(this.target(offset, 1));
   }
@@ -50,6 +56,33 @@ export class BitBand implements Device {
     return (
       bus.isSteady(address) && bus.isIdleStore(address, size, withBit(bus.peek(address, size), offset, size, value))
     );
+  }
+}
+
+class BitPort implements Port {
+  readonly gate: PortGate | undefined;
+  readonly mayCount: boolean = false;
+  readonly cell: undefined = undefined;
+  readonly activeBits: number = 0;
+
+  constructor(
+    private readonly unit: Port,
+    private readonly bit: number,
+  ) {
+    this.gate = unit.gate;
+  }
+
+  get steady(): boolean {
+    return this.unit.steady;
+  }
+
+  read(): number {
+    return this.unit.read() & this.bit ? 1 : 0;
+  }
+
+  write(value: number): void {
+    const unit = this.unit.read();
+    this.unit.write(value & 1 ? unit | this.bit : unit & ~this.bit);
   }
 }
 

@@ -76,7 +76,8 @@ export function isBitBanded(address: number): boolean {
   return offset >= 0 && offset < BIT_BAND_ALIAS_BYTES;
 }
 
-function behindAlias(address: number): number {
+/** The byte that holds the bit, for an address in a bit-band alias. */
+export function behindAlias(address: number): number {
   return isBitBanded(address)
     ? ((address & 0xe0000000) >>> 0) + ((address & (BIT_BAND_ALIAS_BYTES - 1)) >> 5)
     : address;

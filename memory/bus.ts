@@ -5,7 +5,7 @@ import type { StateStore } from "../base/state.ts";
 import { DEFAULT_RULES } from "../base/timing-rules.ts";
 import { BIT_BAND_ALIAS_BYTES, BIT_BAND_ALIAS_OFFSET, BitBand } from "./bit-band.ts";
 import { BusMatrix } from "./bus-matrix.ts";
-import { BusError, type Counting, type Device, type Master } from "./device.ts";
+import { BusError, type Counting, type Device, type Master, type Port } from "./device.ts";
 import { RAM_BASE, type Ram } from "./ram.ts";
 
 export const PERIPHERAL_BASE = 0x40000000;
@@ -113,6 +113,11 @@ export class Bus {
   /** Whether anybody follows the core's stores to a register, which must then come by `write`. */
   follows(_address: number): boolean {
     return this.written.any;
+  }
+
+  port(address: number, size: Size): Port | undefined {
+    const region = this.find(address);
+    return region?.device.port?.(address - region.base, size);
   }
 
   isSteady(address: number): boolean {

@@ -25,7 +25,7 @@ const MIN_QUIET_CYCLES = 100;
 const MAX_JUMP_CYCLES = 2 ** 30;
 
 /** In interpreted instructions: a look, a step of one, a study, a step of one; in generated code, an instruction and a poll. */
-const COST = { look: 12, step: 2, study: 60, studiedStep: 4, translated: 1 / 20, poll: 1.5 };
+const COST = { look: 36, step: 2, study: 90, studiedStep: 4, translated: 1 / 20, poll: 0.7 };
 
 /** Each peripheral has a kilobyte of addresses to itself. */
 export const DEVICE_SHIFT = 10;

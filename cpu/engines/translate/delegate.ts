@@ -3,9 +3,11 @@ import type { Clock } from "../../../base/clock.ts";
 import type { Bus } from "../../../memory/bus.ts";
 import { bridgeWaits } from "../../../memory/bus-matrix.ts";
 import { advanceIt, Op } from "../../decode/instruction.ts";
+import { hasHiddenEffect } from "../../execute/control.ts";
 import type { AccessObserver } from "../../execute/data-port.ts";
 import type { Watchpoints } from "../../execute/watchpoints.ts";
 import { Outcome } from "../../pipeline/outcome.ts";
+import { Unit } from "../../pipeline/timed-instruction.ts";
 import { Reg } from "../../registers.ts";
 import { Access } from "../../system-port.ts";
 import type { CoreParts } from "../core-parts.ts";
@@ -84,6 +86,7 @@ export class Delegate {
   /** Disarms every site. */
   beginRun(): void {
     const { space } = this;
+    this.settle();
     space.write(space.control, Control.Run, (space.read(space.control, Control.Run) + 2) | 1);
     space.write(space.control, Control.ReadFrom, 0);
     this.origin = this.clock.cycles - this.clock.tick;
@@ -103,15 +106,18 @@ export class Delegate {
     const place = this.places[site - 1];
     const { instruction } = place;
     if (isPlainAccess(instruction) && this.arm(place, address)) return ARMED;
-    this.settle();
-    this.space.write(this.space.control, Control.ReadFrom, 0);
-    const { executor, port, pipeline, r, time } = this.parts;
-    this.memo.catchUp();
-    this.clock.tick = pipeline.now;
+    const { space } = this;
+    const { executor, port, r, time } = this.parts;
+    if (instruction.unit === Unit.Transfer) {
+      this.settle();
+      space.write(space.control, Control.ReadFrom, 0);
+      this.memo.catchUp();
+    } else if (hasHiddenEffect(instruction)) this.beginRun();
+    this.clock.tick = space.read(space.control, Control.Now);
     r[Reg.PC] = executor.perform(instruction);
-    if (instruction.op === Op.Msr) this.beginRun();
     const field = port.reads === 0 ? delegatedField(instruction, port.outcome & ~Outcome.InItBlock) : FINISHED;
     if (field >= 0 && this.mayGoOn()) return field;
+    this.memo.catchUp();
     time.retire(instruction, port.outcome, port.reads);
     return FINISHED;
   }
@@ -175,11 +181,10 @@ export class Delegate {
 
     place.link = link;
     place.way = link.wayFor(loads);
-    const { cell, activeBits } = place.way;
-    place.readsInPlace = cell?.buffer === space.words.buffer;
+    place.readsInPlace = place.way !== link && link.cellAddress !== 0;
     space.write(record, Site.Free, 0);
-    space.write(record, Site.Cell, cell?.byteOffset ?? 0);
-    space.write(record, Site.ActiveBits, activeBits);
+    space.write(record, Site.Cell, link.cellAddress);
+    space.write(record, Site.ActiveBits, place.way.activeBits);
     space.write(record, Site.Address, address);
     space.write(record, Site.Run, space.read(space.control, Control.Run));
     space.write(record, Site.Route, route);

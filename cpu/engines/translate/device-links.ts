@@ -1,6 +1,6 @@
 import type { Size } from "../../../base/bytes.ts";
 import { type Bus, PERIPHERAL_BASE } from "../../../memory/bus.ts";
-import { isBitBanded } from "../../../memory/bus-matrix.ts";
+import { behindAlias, isBitBanded } from "../../../memory/bus-matrix.ts";
 import type { Device, Port } from "../../../memory/device.ts";
 import type { DataPort } from "../../execute/data-port.ts";
 import type { Watchpoints } from "../../execute/watchpoints.ts";
@@ -22,7 +22,11 @@ export class Link implements Way {
   readonly mayCount: boolean;
   readonly cell: undefined = undefined;
   readonly activeBits: number = 0;
+  /** Where in the heap its port's cell is, or 0. */
+  readonly cellAddress: number;
   private readonly port: Port | undefined;
+  /** What a store changes in the end. */
+  private readonly target: number;
 
   constructor(
     private readonly bus: Bus,
@@ -37,6 +41,9 @@ export class Link implements Way {
     this.bridge = bus.matrix.bridgeAt(address >>> 0);
     this.transfers = isBitBanded(address >>> 0) ? 2 : 1;
     this.port = device.port?.(offset, size);
+    this.target = (behindAlias(address >>> 0) & -size) | 0;
+    const cell = this.port?.cell;
+    this.cellAddress = cell?.buffer === bus.ram.bytes.buffer ? cell.byteOffset : 0;
     this.mayCount = device.counting !== undefined;
   }
 
@@ -45,7 +52,7 @@ export class Link implements Way {
     const { port, bus } = this;
     if (port === undefined) return this;
     if (loads) return port.gate?.passesReads === false ? this : port;
-    const watched = this.watchpoints.watchesAnything || bus.follows(this.address);
+    const watched = this.watchpoints.watchesAnything || bus.follows(this.target);
     return watched || port.gate?.passStore() === false ? this : port;
   }
 
@@ -86,13 +93,13 @@ export class Links {
   find(address: number, size: Size, loads: boolean): Link | undefined {
     const { bus } = this;
     const at = address >>> 0;
-    if (at < PERIPHERAL_BASE || at & (size - 1)) return undefined;
-    const route = this.port.routeTo(at);
-    if (at >= PERIPHERAL_END && !(loads && route === Outcome.PrivateBus)) return undefined;
+    if (at < PERIPHERAL_BASE || at & (size - 1) || (at >= PERIPHERAL_END && !loads)) return undefined;
     const known = this.known[size >> 1];
     const kept = known.get(address);
-    const region = kept ? undefined : bus.find(at);
-    if (!region) return kept;
+    if (kept) return kept;
+    const route = this.port.routeTo(at);
+    const region = at < PERIPHERAL_END || route === Outcome.PrivateBus ? bus.find(at) : undefined;
+    if (!region) return undefined;
     if (known.size >= MAX_LINKS) known.clear();
     const link = new Link(bus, this.watchpoints, address, size, route, region.device, (at - region.base) | 0);
     known.set(address, link);
