@@ -62,6 +62,7 @@ export class BitBand implements Device {
 class BitPort implements Port {
   readonly gate: PortGate | undefined;
   readonly mayCount: boolean = false;
+  readonly inert: boolean;
   readonly cell: undefined = undefined;
   readonly activeBits: number = 0;
 
@@ -70,6 +71,7 @@ class BitPort implements Port {
     private readonly bit: number,
   ) {
     this.gate = unit.gate;
+    this.inert = unit.inert;
   }
 
   get steady(): boolean {

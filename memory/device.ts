@@ -32,6 +32,8 @@ export interface Port {
   readonly steady: boolean;
   /** Whether `Device.counting` can ever answer for it. */
   readonly mayCount: boolean;
+  /** Whether a read never does more than give a value. */
+  readonly inert: boolean;
   /** Where a read may simply take the value, unless any of `activeBits` is set there. */
   readonly cell: Uint32Array | undefined;
   readonly activeBits: number;

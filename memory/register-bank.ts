@@ -103,6 +103,7 @@ export class Register {
 class RegisterPort implements Port {
   gate: PortGate | undefined = undefined;
   readonly mayCount: boolean;
+  readonly inert: boolean;
   readonly cell: Uint32Array | undefined;
   readonly activeBits: number;
   private readonly spec: Behaviour;
@@ -124,6 +125,7 @@ class RegisterPort implements Port {
     const { view, afterRead, activeBits, counting } = register.spec;
     this.spec = register.spec;
     this.mayCount = counting !== undefined;
+    this.inert = afterRead === undefined;
     this.cell = view || (afterRead && activeBits === undefined) ? undefined : register.cell;
     this.activeBits = (activeBits ?? 0) | 0;
     this.mask = sizeMask(size) | 0;

@@ -22,9 +22,6 @@ const PRIVATE_END = 0xe0100000;
 export interface AccessObserver {
   /** These two are for anything but SRAM and code memory. `steady` is what the device said before the read. */
   deviceRead(instruction: TimedInstruction, address: number, value: number, steady: boolean, mayCount: boolean): void;
-  /** These two are from generated code: the last device was read again; and in place of `deviceStoring`. */
-  deviceReadAgain(address: number, cycle: number): void;
-  deviceStored(): void;
   deviceStoring(instruction: TimedInstruction, address: number, size: Size, value: number): void;
   /** A store to SRAM at this offset is about to happen. */
   ramStoring(offset: number): void;

@@ -10,6 +10,9 @@ export const STEPPING = { engine: "interpreter", tuning: { skipPolling: false } 
 export const SKIPPING = { engine: "interpreter", tuning: { skipPolling: "eagerly" } };
 export const EAGER = { engine: "auto", tuning: { hotness: 1 } };
 
+/** Translates later, and so finds traces and steps as real runs do; and runs every lap of a loop that waits. */
+export const WARM = { engine: "auto", tuning: { hotness: 6, skipPolling: false } };
+
 export function machineWith({ engine, tuning }, images, options = {}) {
   const parsed = images.map((file) => parseImage(file.bytes, file));
   return new Machine({ ...resolveOptions({ ...options, engine }), tuning }, parsed);
@@ -18,7 +21,13 @@ export function machineWith({ engine, tuning }, images, options = {}) {
 function stateOf({ chip }) {
   const { core, clock, bus } = chip;
   const sram = createHash("md5").update(bus.ram.bytes).digest("hex");
-  return { registers: [...core.registers.r.subarray(0, 16)], xpsr: core.system.xpsr, cycles: clock.cycles, sram };
+  return {
+    registers: [...core.registers.r.subarray(0, 16)],
+    xpsr: core.system.xpsr,
+    cycles: clock.cycles,
+    sram,
+    lastRead: { ...core.lastDeviceRead },
+  };
 }
 
 /** Runs the machines side by side, comparing them after every `slice` seconds and at the end. Returns the report. */

@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { EAGER, lockstep, machineWith, SKIPPING, STEPPING } from "./lockstep.ts";
+import { EAGER, lockstep, machineWith, SKIPPING, STEPPING, WARM } from "./lockstep.ts";
 import { randomWait, WAITS } from "./random-wait.ts";
 
 /** `LOCKSTEP=5000` runs that many loops of each kind. */
@@ -12,7 +12,7 @@ describe("jumping over laps and stepping through them", () => {
     let skipped = 0;
     for (let seed = first + 1; seed <= first + LOOPS; seed++) {
       const { images, settings } = randomWait(seed, kind);
-      const machines = [STEPPING, SKIPPING, EAGER].map((engine) => machineWith(engine, images, settings));
+      const machines = [STEPPING, SKIPPING, EAGER, WARM].map((engine) => machineWith(engine, images, settings));
       try {
         expect(lockstep(machines, { maxCycles: CYCLES }, 0.0009).stop.reason).toBe("limit");
       } catch (cause) {

@@ -1,11 +1,9 @@
 import { describe, expect, it } from "vitest";
-import { EAGER, lockstep, machineWith, STEPPING } from "./lockstep.ts";
+import { EAGER, lockstep, machineWith, STEPPING, WARM } from "./lockstep.ts";
 import { randomTraffic, TRAFFIC } from "./random-traffic.ts";
 
 /** `LOCKSTEP=5000` runs that many loops of each kind. */
 const LOOPS = Number(process.env.LOCKSTEP ?? 8);
-/** Translates later than `EAGER`, and so finds traces and steps as real runs do. */
-const WARM = { engine: "auto", tuning: { hotness: 6 } };
 
 describe("generated code and the interpreter, among busy peripherals", () => {
   it.each(Object.keys(TRAFFIC))("agree on random loops with %s", { timeout: 60_000 + 2000 * LOOPS }, (kind) => {

@@ -1,5 +1,6 @@
 import type { Clock } from "../../../base/clock.ts";
 import type { Bus } from "../../../memory/bus.ts";
+import type { Counting } from "../../../memory/device.ts";
 import { Op } from "../../decode/instruction.ts";
 import type { AccessObserver } from "../../execute/data-port.ts";
 import type { Watchpoints } from "../../execute/watchpoints.ts";
@@ -25,7 +26,7 @@ const MIN_QUIET_CYCLES = 100;
 const MAX_JUMP_CYCLES = 2 ** 30;
 
 /** In interpreted instructions: a look, a step of one, a study, a step of one; in generated code, an instruction and a poll. */
-const COST = { look: 36, step: 2, study: 90, studiedStep: 4, translated: 1 / 20, poll: 0.7 };
+const COST = { look: 36, step: 2, study: 90, studiedStep: 4, translated: 1 / 20, poll: 0.25 };
 
 /** Each peripheral has a kilobyte of addresses to itself. */
 export const DEVICE_SHIFT = 10;
@@ -74,7 +75,14 @@ export class LoopSkipper implements AccessObserver {
     state.add({ save: () => undefined, restore: () => this.schedule.restart(clock.cycles) });
   }
 
-  deviceRead(instruction: PlacedInstruction, at: number, value: number, steady: boolean, mayCount: boolean): void {
+  /** Returns how the register counts, if it does. */
+  deviceRead(
+    instruction: PlacedInstruction,
+    at: number,
+    value: number,
+    steady: boolean,
+    mayCount: boolean,
+  ): Counting | undefined {
     const { lastRead } = this;
     const address = at >>> 0;
     instruction.noteDeviceAccess();
@@ -84,7 +92,11 @@ export class LoopSkipper implements AccessObserver {
     const counting = steady || !mayCount || instruction.op !== Op.Load ? undefined : this.bus.counting(address);
     if (steady || counting) this.polled(instruction, counting ? 0 : value);
     else this.deviceEffects++;
-    if (!this.looking) return;
+    if (this.looking) this.recordRead(instruction, address, counting);
+    return counting;
+  }
+
+  private recordRead(instruction: PlacedInstruction, address: number, counting: Counting | undefined): void {
     this.slowestBridge = Math.max(this.slowestBridge, this.bus.matrix.dividerAt(address));
     if (!counting) return;
     // Laps that begin with the reading hand on nothing that is half worked out from it.
@@ -101,11 +113,7 @@ export class LoopSkipper implements AccessObserver {
     } else this.deviceEffects++;
   }
 
-  deviceReadAgain(address: number, cycle: number): void {
-    this.lastRead.address = address >>> 0;
-    this.lastRead.cycle = cycle;
-  }
-
+  /** In place of `deviceStoring`, from generated code. */
   deviceStored(): void {
     this.deviceEffects++;
   }

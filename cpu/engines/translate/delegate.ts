@@ -1,10 +1,10 @@
-import type { Size } from "../../../base/bytes.ts";
+import { type Size, sizeMask } from "../../../base/bytes.ts";
 import type { Clock } from "../../../base/clock.ts";
 import type { Bus } from "../../../memory/bus.ts";
 import { bridgeWaits } from "../../../memory/bus-matrix.ts";
+import type { Diagnostics } from "../../../memory/device.ts";
 import { advanceIt, Op } from "../../decode/instruction.ts";
 import { hasHiddenEffect } from "../../execute/control.ts";
-import type { AccessObserver } from "../../execute/data-port.ts";
 import type { Watchpoints } from "../../execute/watchpoints.ts";
 import { Outcome } from "../../pipeline/outcome.ts";
 import { Unit } from "../../pipeline/timed-instruction.ts";
@@ -12,20 +12,18 @@ import { Reg } from "../../registers.ts";
 import { Access } from "../../system-port.ts";
 import type { CoreParts } from "../core-parts.ts";
 import type { PlacedInstruction } from "../instruction-store.ts";
+import type { LoopSkipper } from "../skip/loop-skipper.ts";
 import { type Link, Links, type Way } from "./device-links.ts";
 import type { Limits } from "./limits.ts";
+import type { ReadAhead } from "./read-ahead.ts";
 import type { TimingMemo } from "./timing-memo.ts";
 import { delegatedField, isPlainAccess } from "./trace.ts";
 import { ARMED, Control, DELAY_BITS, Entry, FINISHED, Site, type Workspace } from "./workspace.ts";
-
-/** The skipper hears of one read after so many in place, which is enough to give a waiting loop away. */
-const FREE_READS = 15;
 
 /** One delegated instruction. `link` and `way` are what its record was last armed for. */
 class Place {
   link!: Link;
   way!: Way;
-  readsInPlace: boolean = false;
 
   constructor(
     readonly instruction: PlacedInstruction,
@@ -38,9 +36,10 @@ export interface DelegateParts {
   readonly space: Workspace;
   readonly memo: TimingMemo;
   readonly limits: Limits;
+  readonly readAhead: ReadAhead;
   readonly bus: Bus;
   readonly watchpoints: Watchpoints;
-  readonly observer: AccessObserver;
+  readonly skipper: LoopSkipper;
 }
 
 /**
@@ -50,22 +49,23 @@ export interface DelegateParts {
  */
 export class Delegate {
   private places: Place[] = [];
-  /** The cycle of tick 0, which changes only when the clock is alerted. */
-  private origin: number = 0;
+  private readonly readAhead: ReadAhead;
   private readonly clock: Clock;
+  private readonly diagnostics: Diagnostics;
   private readonly space: Workspace;
   private readonly memo: TimingMemo;
   private readonly limits: Limits;
   private readonly bus: Bus;
-  private readonly observer: AccessObserver;
+  private readonly skipper: LoopSkipper;
   private readonly links: Links;
 
   constructor(
     private readonly parts: CoreParts,
     own: DelegateParts,
   ) {
-    ({ space: this.space, memo: this.memo, limits: this.limits, bus: this.bus, observer: this.observer } = own);
-    this.clock = parts.context.clock;
+    ({ space: this.space, memo: this.memo, limits: this.limits, bus: this.bus, skipper: this.skipper } = own);
+    this.readAhead = own.readAhead;
+    ({ clock: this.clock, diagnostics: this.diagnostics } = parts.context);
     this.links = new Links(own.bus, parts.port, own.watchpoints);
     own.bus.onMapped = () => {
       this.links.clear();
@@ -76,7 +76,10 @@ export class Delegate {
   /** For the first instruction of a path: the number by which it is known here, and the address of its `Site`. */
   addSite(path: number): [number: number, record: number] {
     const place = new Place(this.memo.path(path).slots[0].instruction, this.memo.allocate(Site.Bytes));
-    return [this.places.push(place), place.record];
+    const number = this.places.push(place);
+    this.space.write(place.record, Site.Number, number);
+    this.space.write(place.record, Site.Width, sizeMask(place.instruction.width as Size));
+    return [number, place.record];
   }
 
   clear(): void {
@@ -86,19 +89,8 @@ export class Delegate {
   /** Disarms every site. */
   beginRun(): void {
     const { space } = this;
-    this.settle();
     space.write(space.control, Control.Run, (space.read(space.control, Control.Run) + 2) | 1);
-    space.write(space.control, Control.ReadFrom, 0);
-    this.origin = this.clock.cycles - this.clock.tick;
-  }
-
-  /** Tells of the last read that generated code has made in place. */
-  settle(): void {
-    const { space } = this;
-    const tick = space.read(space.control, Control.ReadAt);
-    if (tick === 0) return;
-    this.observer.deviceReadAgain(space.read(space.control, Control.ReadFrom), this.origin + tick);
-    space.write(space.control, Control.ReadAt, 0);
+    this.readAhead.restart();
   }
 
   /** Returns the instruction's outcome bits, `FINISHED` or `ARMED`. Only a plain access has an `address`. */
@@ -108,13 +100,12 @@ export class Delegate {
     if (isPlainAccess(instruction) && this.arm(place, address)) return ARMED;
     const { space } = this;
     const { executor, port, r, time } = this.parts;
-    if (instruction.unit === Unit.Transfer) {
-      this.settle();
-      space.write(space.control, Control.ReadFrom, 0);
-      this.memo.catchUp();
-    } else if (hasHiddenEffect(instruction)) this.beginRun();
+    this.readAhead.settle();
+    if (instruction.unit === Unit.Transfer) this.memo.catchUp();
     this.clock.tick = space.read(space.control, Control.Now);
     r[Reg.PC] = executor.perform(instruction);
+    if (instruction.unit === Unit.Transfer) this.readAhead.restart();
+    else if (hasHiddenEffect(instruction)) this.beginRun();
     const field = port.reads === 0 ? delegatedField(instruction, port.outcome & ~Outcome.InItBlock) : FINISHED;
     if (field >= 0 && this.mayGoOn()) return field;
     this.memo.catchUp();
@@ -124,18 +115,22 @@ export class Delegate {
 
   /** The value is zero-extended. */
   read(site: number, tick: number): number {
-    const { clock, space } = this;
+    const { clock, readAhead, diagnostics } = this;
     const place = this.places[site - 1];
-    const { link } = place;
-    this.settle();
+    const { link, record } = place;
+    readAhead.settle();
     const way = this.reach(place, tick);
     let value = 0;
     try {
       const { steady } = way;
+      const { reports } = diagnostics;
       value = way.read();
-      this.observer.deviceRead(place.instruction, link.address, value, steady, way.mayCount);
-      space.write(space.control, Control.ReadFrom, link.address);
-      if (place.readsInPlace) space.write(place.record, Site.Free, FREE_READS);
+      const counting = this.skipper.deviceRead(place.instruction, link.address, value, steady, way.mayCount);
+      readAhead.noteRead(record);
+      // A read that draws a diagnostic must draw it every time.
+      if (diagnostics.reports !== reports || !(steady || counting)) readAhead.noteChange();
+      else if (counting) readAhead.foresee(record, value, counting);
+      else readAhead.learnSteady(record, value, way.inert);
     } catch (error) {
       this.parts.port.loadFailed(error, link.address >>> 0);
     }
@@ -147,7 +142,7 @@ export class Delegate {
     const place = this.places[site - 1];
     const { link } = place;
     const way = this.reach(place, tick);
-    this.observer.deviceStored();
+    this.skipper.deviceStored();
     try {
       way.write(value);
     } catch (error) {
@@ -163,6 +158,7 @@ export class Delegate {
     clock.tick = tick;
     if (tick < clock.dueTick) return way;
     clock.fireQuietly();
+    this.readAhead.noteChange();
     return clock.dueTick === 0 ? link : way;
   }
 
@@ -181,15 +177,15 @@ export class Delegate {
 
     place.link = link;
     place.way = link.wayFor(loads);
-    place.readsInPlace = place.way !== link && link.cellAddress !== 0;
     space.write(record, Site.Free, 0);
-    space.write(record, Site.Cell, link.cellAddress);
+    space.write(record, Site.Changes, space.read(space.control, Control.Changes) - 1);
+    space.write(record, Site.Cell, place.way === link ? 0 : link.cellAddress);
     space.write(record, Site.ActiveBits, place.way.activeBits);
     space.write(record, Site.Address, address);
     space.write(record, Site.Run, space.read(space.control, Control.Run));
     space.write(record, Site.Route, route);
     space.write(record, Site.Waits, waits);
-    space.write(record, Site.Phase, (1 - this.origin) & mask);
+    space.write(record, Site.Phase, (1 - this.readAhead.origin) & mask);
     space.write(record, Site.Mask, mask);
     space.write(record, Site.Field, longest - waits - mask);
     const entry = space.read(space.control, Control.Entry);

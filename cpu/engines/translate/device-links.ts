@@ -20,6 +20,7 @@ export class Link implements Way {
   /** How many transfers a store makes. */
   readonly transfers: number;
   readonly mayCount: boolean;
+  readonly inert: boolean = false;
   readonly cell: undefined = undefined;
   readonly activeBits: number = 0;
   /** Where in the heap its port's cell is, or 0. */

@@ -2,7 +2,6 @@
 
 import { Op } from "../../decode/instruction.ts";
 import { Reg } from "../../registers.ts";
-import { DEVICE_SHIFT } from "../skip/loop-skipper.ts";
 import { extend } from "./emit-compute.ts";
 import { addressOf } from "./emit-transfer.ts";
 import { type Frame, Import, Local } from "./frame.ts";
@@ -43,6 +42,7 @@ export function emitDelegated(frame: Frame, path: number, [site, record]: readon
 function access(frame: Frame, site: number, record: number): Code {
   const { instruction: i } = frame.slot;
   const { control } = frame.space;
+  const changes = control + Control.Changes;
   const delays = load(Entry.Delays, get(Local.Entry));
   const end = tee(Local.B, w.add(get(Local.Now), w.sar(delays, int(DELAY_BITS))));
   const waits = w.add(
@@ -55,30 +55,17 @@ function access(frame: Frame, site: number, record: number): Code {
   return [
     store(control + Control.Outcomes, tee(Local.Outcomes, waits)),
     i.op === Op.Load
-      ? [read(frame, site, record), writeBack(), frame.write(i.rd, value)]
-      : [w.call(Import.Write, int(site), handedOver, frame.read(i.rd)), writeBack()],
+      ? [
+          set(Local.B, w.call(Import.Read, int(record), w.add(get(Local.B), get(Local.Outcomes)))),
+          writeBack(),
+          frame.write(i.rd, value),
+        ]
+      : [
+          store(changes, w.add(load(changes), int(1))),
+          w.call(Import.Write, int(site), handedOver, frame.read(i.rd)),
+          writeBack(),
+        ],
     w.when(load(control + Control.Bailed), w.RETURN),
     set(Local.Outcomes, w.add(get(Local.Outcomes), load(record + Site.Field))),
-  ];
-}
-
-/** Leaves the value in `Local.B`. In place, it reads only the device that was read last, so that there is little to record. */
-function read({ space: { control }, slot }: Frame, site: number, record: number): Code {
-  const [tick, address, cell] = [get(Local.B), get(Local.Address), load(record + Site.Cell)];
-  const [done, call] = [new Label(), new Label()];
-  const inPlace = [
-    w.brIf(w.eqz(load(record + Site.Free)), call),
-    w.brIf(w.ge(tick, load(control + Control.Due)), call),
-    w.brIf(w.shr(w.xor(address, load(control + Control.ReadFrom)), int(DEVICE_SHIFT)), call),
-    w.brIf(w.and(load(0, cell), load(record + Site.ActiveBits)), call),
-    store(record + Site.Free, w.sub(load(record + Site.Free), int(1))),
-    store(control + Control.ReadFrom, address),
-    store(control + Control.ReadAt, tick),
-    set(Local.B, load(0, w.add(cell, w.and(address, int(3))), slot.instruction.width)),
-    w.br(done),
-  ];
-  return [
-    set(Local.B, w.add(tick, get(Local.Outcomes))),
-    w.block(done, w.block(call, inPlace), set(Local.B, w.call(Import.Read, int(site), tick))),
   ];
 }

@@ -40,7 +40,7 @@ const IMPORTS: readonly w.Signature[] = [
   { name: "readData", parameters: 1, returns: true },
   { name: "divideExtra", parameters: 3, returns: true },
   { name: "delegate", parameters: 2, returns: true },
-  { name: "read", parameters: 2, returns: true },
+  { name: "readDevice", parameters: 2, returns: true },
   { name: "write", parameters: 3, returns: false },
 ];
 

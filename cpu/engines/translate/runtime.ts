@@ -2,6 +2,7 @@
 
 import { Reg } from "../../registers.ts";
 import { readData } from "./runtime-caches.ts";
+import { readDevice } from "./runtime-devices.ts";
 import { disarm, resume, time } from "./runtime-timing.ts";
 import { sortVictims } from "./runtime-victims.ts";
 import * as w from "./wasm.ts";
@@ -16,11 +17,21 @@ import {
   type Workspace,
 } from "./workspace.ts";
 
-/** Replays a path through the pipeline. `sibling`, if not 0, is the entry whose script went the other way at `step`. */
-export type Learn = (from: number, key: number, now: number, sibling: number, step: number) => number;
+/** What it calls in JavaScript. */
+export interface Host {
+  /** Replays a path through the pipeline. `sibling`, if not 0, is the entry whose script went the other way at `step`. */
+  learn(from: number, key: number, now: number, sibling: number, step: number): number;
+  /** After a trace whose limit had come: the target at which to go on, or 0. */
+  wayOn(): number;
+  /** `Delegate.read` */
+  read(site: number, tick: number): number;
+}
 
-/** After a trace whose limit had come: the target at which to go on, or 0. */
-export type WayOn = () => number;
+const IMPORTS: readonly w.Signature[] = [
+  { name: "learn", parameters: 5, returns: true },
+  { name: "wayOn", parameters: 0, returns: true },
+  { name: "read", parameters: 2, returns: true },
+];
 
 export interface Runtime {
   readonly table: WebAssembly.Table;
@@ -32,11 +43,14 @@ export interface Runtime {
   time(previous: number, key: number, slot: number, now: number): number;
   /** `CodeMemory.lookUpData`, for a line that is not in the buffer. It returns the outcome plus 1. */
   readData(line: number): number;
+  /** The zero-extended value of an armed `Site`'s read. */
+  readDevice(site: number, tick: number): number;
 }
 
 const enum Fn {
   Learn,
   WayOn,
+  Read,
   Dispatch,
   Disarm,
   SortVictims,
@@ -46,14 +60,10 @@ const enum Fn {
 /** The code depends only on the heap's layout, which is the same for chips with the same size of SRAM and rules. */
 const modules = new Map<string, WebAssembly.Module>();
 
-export function createRuntime(space: Workspace, memory: WebAssembly.Memory, learn: Learn, wayOn: WayOn): Runtime {
+export function createRuntime(space: Workspace, memory: WebAssembly.Memory, host: Host): Runtime {
   const layout = `${space.memo} ${space.code.instructionCache.sets}`;
   let module = modules.get(layout);
   if (!module) {
-    const imports = [
-      { name: "learn", parameters: 5, returns: true },
-      { name: "wayOn", parameters: 0, returns: true },
-    ];
     const calls = { learn: Fn.Learn, disarm: Fn.Disarm, sortVictims: Fn.SortVictims, resume: Fn.Resume };
     const definitions = [
       dispatch(space),
@@ -62,11 +72,12 @@ export function createRuntime(space: Workspace, memory: WebAssembly.Memory, lear
       resume(space, calls),
       time(space, calls),
       readData(space),
+      readDevice(space, Fn.Read),
     ];
-    module = new WebAssembly.Module(w.assemble(imports, definitions, MAX_REGIONS));
+    module = new WebAssembly.Module(w.assemble(IMPORTS, definitions, MAX_REGIONS));
     modules.set(layout, module);
   }
-  return new WebAssembly.Instance(module, { host: { memory, learn, wayOn } }).exports as unknown as Runtime;
+  return new WebAssembly.Instance(module, { host: { memory, ...host } }).exports as unknown as Runtime;
 }
 
 /** Sets `slot` to the offset in the directory for the address in local `pc`, and gives whether it is that address's. */

@@ -2,18 +2,19 @@ import type { Clock } from "../../../base/clock.ts";
 import type { Bus } from "../../../memory/bus.ts";
 import { DataSide } from "../../../memory/code-memory.ts";
 import type { Heap } from "../../../memory/heap.ts";
-import type { AccessObserver } from "../../execute/data-port.ts";
 import type { Watchpoints } from "../../execute/watchpoints.ts";
 import { divideExtra } from "../../pipeline/arithmetic.ts";
 import { Reg } from "../../registers.ts";
 import type { CoreParts } from "../core-parts.ts";
 import { type PlacedInstruction, REST } from "../instruction-store.ts";
 import { NO_COUNTDOWN } from "../interpreter.ts";
+import type { LoopSkipper } from "../skip/loop-skipper.ts";
 import { Delegate } from "./delegate.ts";
 import { tabulateMultiplies } from "./emit-compute.ts";
 import { emitRegion } from "./emit-region.ts";
 import { Limits, promptClassOf } from "./limits.ts";
 import { MpuGuard, type Permissions, UNGUARDED } from "./mpu-guard.ts";
+import { ReadAhead } from "./read-ahead.ts";
 import { type Region, Regions } from "./regions.ts";
 import { createRuntime, type Runtime } from "./runtime.ts";
 import { NO_PATH, TimingMemo } from "./timing-memo.ts";
@@ -36,8 +37,9 @@ export class Translator {
   private readonly regions: Regions;
   private readonly guard: MpuGuard;
   private readonly limits: Limits;
+  private readonly readAhead: ReadAhead;
   private readonly delegate: Delegate;
-  private readonly calls: { delegate: Delegate["execute"] } & Pick<Delegate, "read" | "write">;
+  private readonly calls: { delegate: Delegate["execute"] } & Pick<Delegate, "write">;
   /** Made when it is first needed; null if the host refuses it. */
   private runtime: Runtime | null | undefined = undefined;
   private guarded: boolean = false;
@@ -54,7 +56,7 @@ export class Translator {
     heap: Heap,
     bus: Bus,
     private readonly watchpoints: Watchpoints,
-    observer: AccessObserver,
+    skipper: LoopSkipper,
     private readonly hotness: number,
   ) {
     const { r, code, store, pipeline, counters, system } = parts;
@@ -65,11 +67,12 @@ export class Translator {
     this.regions = new Regions(this.space, store, hotness);
     this.guard = new MpuGuard(this.space, system);
     const { space, memo, limits } = this;
-    const delegate = new Delegate(parts, { space, memo, limits, bus, watchpoints, observer });
+    const readAhead = new ReadAhead(space, this.clock, skipper.lastRead);
+    this.readAhead = readAhead;
+    const delegate = new Delegate(parts, { space, memo, limits, readAhead, bus, watchpoints, skipper });
     this.delegate = delegate;
     this.calls = {
       delegate: (site, address) => delegate.execute(site, address),
-      read: (site, tick) => delegate.read(site, tick),
       write: (site, tick, value) => delegate.write(site, tick, value),
     };
     code.settleTiming = () => this.catchUp();
@@ -165,7 +168,7 @@ export class Translator {
   }
 
   private catchUp(): void {
-    this.delegate.settle();
+    this.readAhead.settle();
     this.memo.catchUp();
   }
 
@@ -179,6 +182,7 @@ export class Translator {
     if (now >= clock.dueTick) {
       clock.tick = now;
       clock.fireQuietly();
+      this.readAhead.noteChange();
       if (now >= clock.dueTick) return 0;
       this.limits.set(clock.dueTick);
     }
@@ -225,7 +229,7 @@ export class Translator {
 
   private install(region: Region): void {
     const { space, memory, guarded, memo, delegate } = this;
-    const { time, readData, table } = this.runtime as Runtime;
+    const { time, readData, readDevice, table } = this.runtime as Runtime;
     const bytes = emitRegion({
       space,
       guarded,
@@ -233,7 +237,7 @@ export class Translator {
       addPath: (path) => memo.addPath(path),
       addSite: (path) => delegate.addSite(path),
     });
-    const host = { memory, time, readData, divideExtra, ...this.calls };
+    const host = { memory, time, readData, readDevice, divideExtra, ...this.calls };
     table.set(region.number, new WebAssembly.Instance(new WebAssembly.Module(bytes), { host }).exports.run);
     this.cleared = UNGUARDED;
   }
@@ -241,12 +245,12 @@ export class Translator {
   private createRuntime(): Runtime | null {
     tabulateMultiplies(this.space.multiplyExtras);
     try {
-      this.runtime = createRuntime(
-        this.space,
-        this.memory,
-        (...replay) => this.memo.learn(...replay),
-        () => this.wayOn(),
-      );
+      const { memo, delegate } = this;
+      this.runtime = createRuntime(this.space, this.memory, {
+        learn: (...replay) => memo.learn(...replay),
+        wayOn: () => this.wayOn(),
+        read: (site, tick) => delegate.read(site, tick),
+      });
     } catch {
       // The host forbids code generation, or its processor lacks the vector instructions.
       this.runtime = null;

@@ -32,12 +32,16 @@ export const enum Control {
   Victims = 48,
   /** Unless 0, the pipeline is behind: see `TimingMemo.defer`. */
   Deferred = 52,
-  /** The last address of a device that was read, or 0; and if that was read in place, the tick, else 0. */
+  /** The last address of a device that was read. If that was in place: its tick, else -1. */
   ReadFrom = 56,
   ReadAt = 60,
+  /** What `ReadAt` was when reads in place last went from one device to another, or 0. */
+  OtherAt = 64,
+  /** Rises with every store to a device, every read that changes one, and every event. */
+  Changes = 68,
   /** The tick of the next event; and for each class of trace, how long before that the last may start. */
-  Due = 64,
-  Margins = 68,
+  Due = 72,
+  Margins = 76,
 }
 
 /** Byte offsets in the record of a load or store that reaches a device. */
@@ -52,11 +56,23 @@ export const enum Site {
   Mask = 20,
   /** Its outcome bits, less that wait. */
   Field = 24,
-  /** How many more reads may be made in place, from the word at `Cell`, while that has none of `ActiveBits`. */
-  Free = 28,
-  Cell = 32,
-  ActiveBits = 36,
-  Bytes = 40,
+  /** By which `Delegate` knows it. */
+  Number = 28,
+  /** How many more reads may be made in place, in one of two ways. */
+  Free = 32,
+  /** From the word at `Cell`, unless that is 0, while it has none of `ActiveBits`. */
+  Cell = 36,
+  ActiveBits = 40,
+  /** As `Value + Step * ((tick - Since) / Period)`, before the tick `Until` and while `Control.Changes` is `Changes`. */
+  Value = 44,
+  Step = 48,
+  Since = 52,
+  Period = 56,
+  Until = 60,
+  Changes = 64,
+  /** The bits that the access reads. */
+  Width = 68,
+  Bytes = 72,
 }
 
 /** `Entry.Delays` holds two numbers of this many bits. */

@@ -1,0 +1,96 @@
+import type { Clock } from "../../../base/clock.ts";
+import type { Counting } from "../../../memory/device.ts";
+import type { LastRead } from "../skip/loop-skipper.ts";
+import { Control, Site, type Workspace } from "./workspace.ts";
+
+/** The skipper hears of one read after so many in place, which is enough to give a waiting loop away. */
+const FREE_READS = 15;
+/** Beyond any tick. */
+const NEVER = 1 << 30;
+const STILL: Counting = { step: 1, period: NEVER, phase: 0, counts: 0 };
+
+/** Lets generated code answer the reads of devices whose values can be foreseen, and keeps `LastRead` right for them. */
+export class ReadAhead {
+  /** The cycle of tick 0, which changes only when the clock is alerted. */
+  origin: number = 0;
+  private readonly words: Int32Array;
+  /** The index of the first control word. */
+  private readonly control: number;
+
+  constructor(
+    private readonly space: Workspace,
+    private readonly clock: Clock,
+    private readonly lastRead: LastRead,
+  ) {
+    this.words = space.words;
+    this.control = space.control >> 2;
+    space.write(space.control, Control.ReadAt, -1);
+  }
+
+  /** After anything else may have read or changed a device. */
+  restart(): void {
+    this.origin = this.clock.cycles - this.clock.tick;
+    this.words[this.control + (Control.ReadFrom >> 2)] = this.lastRead.address;
+    this.noteChange();
+  }
+
+  noteChange(): void {
+    this.words[this.control + (Control.Changes >> 2)]++;
+  }
+
+  /** Brings `LastRead` up to date. */
+  settle(): void {
+    const { words, control, lastRead, origin } = this;
+    const tick = words[control + (Control.ReadAt >> 2)];
+    if (tick < 0) return;
+    const other = words[control + (Control.OtherAt >> 2)];
+    if (other !== 0) lastRead.otherCycle = other < 0 ? lastRead.cycle : origin + other;
+    lastRead.address = words[control + (Control.ReadFrom >> 2)] >>> 0;
+    lastRead.cycle = origin + tick;
+    words[control + (Control.ReadAt >> 2)] = -1;
+    words[control + (Control.OtherAt >> 2)] = 0;
+  }
+
+  /** After any read that a site has made of its device. */
+  noteRead(site: number): void {
+    this.space.write(this.space.control, Control.ReadFrom, this.space.read(site, Site.Address));
+  }
+
+  /** It may give the same again. The first read of a steady register can still change things, unless it is `inert`. */
+  learnSteady(site: number, value: number, inert: boolean): void {
+    const { space } = this;
+    if (space.read(site, Site.Cell) !== 0) {
+      if (!inert) this.noteChange();
+      space.write(site, Site.Free, FREE_READS);
+    } else if (inert || this.isRepeat(site, value)) this.foresee(site, value, STILL);
+    else {
+      this.noteChange();
+      this.remember(site, value, 0);
+    }
+  }
+
+  /** It goes on from this value, at the present tick. */
+  foresee(site: number, value: number, counting: Counting): void {
+    const { space } = this;
+    this.remember(site, value, FREE_READS);
+    const { step, period, phase, counts } = counting;
+    const since = this.clock.tick - phase;
+    space.write(site, Site.Step, step);
+    space.write(site, Site.Since, since);
+    space.write(site, Site.Period, period);
+    space.write(site, Site.Until, Math.min(since + (counts + 1) * period, NEVER));
+  }
+
+  private isRepeat(site: number, value: number): boolean {
+    const { space } = this;
+    const unchanged = space.read(site, Site.Changes) === space.read(space.control, Control.Changes);
+    return unchanged && space.read(site, Site.Value) === value;
+  }
+
+  private remember(site: number, value: number, free: number): void {
+    const { space } = this;
+    space.write(site, Site.Value, value);
+    space.write(site, Site.Changes, space.read(space.control, Control.Changes));
+    space.write(site, Site.Free, free);
+  }
+}
