@@ -162,6 +162,7 @@ function isTable(value: unknown): value is Table {
 }
 
 function adviceFor(line: string): string {
+  if (line.includes("\u00a0")) return "; it has a no-break space, where a plain one must be";
   if (/"[^"]*\\/.test(line)) return "; a path with backslashes needs 'single quotes'";
   return /^[\w-]+\s*=\s*[^\s"'[]/.test(line) ? '; text needs "quotes"' : "";
 }

@@ -1,5 +1,6 @@
 // What a loop that gets nowhere by itself is waiting for.
 import { Reg } from "../../../cpu/registers.ts";
+import { Exception } from "../../../cpu/system/exception.ts";
 import { contains } from "../../../flash/geometry.ts";
 import { PERIPHERAL_BASE } from "../../../memory/bus.ts";
 import { RAM_BASE } from "../../../memory/ram.ts";
@@ -9,6 +10,8 @@ import { type Bits, bitsOf, Lookahead, samePath } from "../../code/lookahead.ts"
 /** A few turns of a polling loop with a timeout, unoptimised. */
 const MAX_STEPS = 400;
 const MAX_INPUTS = 12;
+/** An RTOS reads it in its assertions. */
+const SCB_ICSR = 0xe000ed04;
 
 export interface WaitingLoop {
   /** The bits of registers that would make it take another way. */
@@ -27,7 +30,7 @@ export function findWaitingLoop(chip: Chip): WaitingLoop | undefined {
     !samePath(usual, ahead.supposing({ address, mask: 1 << bit }).path(steps));
   const inputs = [...ahead.inputs].filter(([address]) => address >= RAM_BASE).slice(-MAX_INPUTS);
   const registers = inputs
-    .filter(([address]) => address >= PERIPHERAL_BASE)
+    .filter(([address]) => address >= PERIPHERAL_BASE && address !== SCB_ICSR)
     .map(([address, mask]) => ({
       address,
       mask: bitsOf(mask).reduce((bits, bit) => (matters(address, bit) ? bits | (1 << bit) : bits), 0),
@@ -39,6 +42,19 @@ export function findWaitingLoop(chip: Chip): WaitingLoop | undefined {
       return bit === undefined ? [] : [{ address, mask: 1 << bit }];
     });
   return { registers: registers.filter(({ mask }) => mask !== 0), variables };
+}
+
+/** Tells of a variable whether SysTick's handler, which is free to run, will store to it next time. */
+export function changedByTick(chip: Chip): (variable: Bits) => boolean {
+  const { sysTick, nvic, special, vtor } = chip.core.system;
+  const isFree = nvic.groupPriority(Exception.SysTick) < special.executionPriority;
+  if (!sysTick.running || !sysTick.interrupts || sysTick.period <= 1 || !isFree) return () => false;
+  const handler = new Lookahead(chip);
+  handler.r[Reg.PC] = (chip.peekWord(vtor + 4 * Exception.SysTick) ?? 0) & ~1;
+  handler.r[Reg.LR] = 0;
+  handler.r[Reg.ITSTATE] = 0;
+  handler.path(MAX_STEPS);
+  return ({ address, mask }) => handler.stored.has(address + (bitsOf(mask)[0] >> 3));
 }
 
 /** Also leaves in `inputs` only what the loop itself reads. */

@@ -7,6 +7,7 @@ import type { Chip } from "../../chip.ts";
 import { type Bits, bitsOf } from "../../code/lookahead.ts";
 import { exceptionTitle } from "../../exception-title.ts";
 import type { Harm } from "../handover/harm.ts";
+import { SYST_CSR } from "../handover/leftovers.ts";
 import type { SpecialHistory } from "../handover/special-history.ts";
 import { FloatingPins, IDR_OFFSET } from "./floating-pins.ts";
 import {
@@ -17,10 +18,11 @@ import {
   interruptingPins,
   SCB_SCR,
 } from "./interrupts.ts";
-import { findWaitingLoop } from "./loop.ts";
+import { changedByTick, findWaitingLoop } from "./loop.ts";
 import { whyNotRaised, whyUnchanged } from "./switches.ts";
 
 const MOST_NAMED = 4;
+const IN_DELAY = "It is in a delay, and SysTick is running.";
 /** No critical section of working firmware holds an interrupt off for so long. */
 const STARVED_SECONDS = 0.005;
 
@@ -46,9 +48,13 @@ export class Waiting {
       const registers = loop?.registers.slice(0, MOST_NAMED) ?? [];
       return [...registers.flatMap((bits) => this.ofRegister(bits)), ...this.ofHeld(this.starved())];
     }
-    const names = [...new Set(loop.variables.flatMap((bits) => this.nameOf(bits) ?? []))].slice(0, MOST_NAMED);
+    const isTicked = changedByTick(this.chip);
+    const variables = loop.variables.filter((bits) => !isTicked(bits));
+    if (variables.length === 0 && loop.variables.length > 0)
+      return [IN_DELAY, ...this.ofHeld(heldInterrupts(this.chip))];
+    const names = [...new Set(variables.flatMap((bits) => this.nameOf(bits) ?? []))].slice(0, MOST_NAMED);
     const waits = names.length > 0 ? [`It waits for ${names.join(" or ")} to change.`] : [];
-    return [...waits, ...this.ofInterrupts(loop.variables.length > 0)];
+    return [...waits, ...this.ofInterrupts(variables.length > 0)];
   }
 
   private ofSleep(): string[] {
@@ -94,7 +100,7 @@ export class Waiting {
       const reason = chip.core.system.nvic.pendedAt[number] > 0 ? undefined : whyNotRaised(chip, number);
       return reason ? [`Nothing raises ${exceptionTitle(number)}: ${reason}.`] : [];
     });
-    if (needsOne && dead.length > 0) return dead.slice(0, 2);
+    if (needsOne && dead.length > 0 && pins.length === 0) return dead.slice(0, 2);
     if (chip.clock.anythingMatters() || enabled.length === 0) return [];
     const edges = pins.length > 0 ? ` No edge comes on ${pins.map(pinName).join(" or ")}.` : "";
     return [`Nothing raises ${enabled.slice(0, MOST_NAMED).map(exceptionTitle).join(" or ")}.${edges}`];
@@ -117,6 +123,7 @@ export class Waiting {
       bits.length === 1 ? `bit ${bits[0]} of ${register} to be ${value & mask ? "cleared" : "set"}` : undefined;
     const some = bits.length <= MOST_NAMED ? `bit ${bits.join(" or ")} of ` : "";
     const reason = whyUnchanged(chip, { address, mask });
+    if (address === SYST_CSR && !reason) return [IN_DELAY];
     return [`It waits for ${which ?? `${some}${register} to change`}${reason ? `, and ${reason}` : ""}.`];
   }
 

@@ -103,6 +103,11 @@ int main(void) {
       SCB_SHPR(15) = 0x20;
       while (ticks < 2) received++;
       break;
+    case 21:
+      start_systick(1000);
+      while (ticks < 1000) {
+      }
+      break;
     case 20:
       RCC_AHB1ENR |= 1 << 22;
       while (!(REG32(0x40026404) >> 11 & 1)) {

@@ -28,6 +28,7 @@ describeWith(TOOLCHAIN, "a run that gets nowhere", () => {
       [18, "and the HSE, which SW selects, is not running."],
       [19, `SysTick is pending, and held off by BASEPRI at 0x10, set by main (${at("waiting", "raises")}).`],
       [20, "It waits for bit 11 of DMA2_HISR to be set, and DMA2_S5CR.EN is clear."],
+      [21, "It is in a delay, and SysTick is running."],
     ])("scene %i says why", (number, words) => {
       expect(run(number, { serialInput: number === 4 ? { USART3: "x" } : {} }).stop.message).toContain(words);
     });
