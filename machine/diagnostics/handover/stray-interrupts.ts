@@ -1,4 +1,5 @@
 import { hex } from "../../../base/format.ts";
+import { isFault } from "../../../cpu/system/exception.ts";
 import type { Stack } from "../../../symbols/place.ts";
 import { hangs } from "../../code/flow.ts";
 import { exceptionTitle } from "../../exception-title.ts";
@@ -35,7 +36,8 @@ export class StrayInterrupts {
   private entered(number: number, handler: number): void {
     const { seen, left } = this;
     const { clock, bus } = left.chip;
-    if (this.tookOldVector(number, handler)) return;
+    // A fault has its own cause, whichever handler it goes to.
+    if (isFault(number) || this.tookOldVector(number, handler)) return;
     seen.inARow = clock.cycles - seen.returnedAt <= STORM.gapCycles ? seen.inARow + 1 : 0;
     if (seen.inARow === STORM.entries) this.blame(number, "does not clear it, so nothing else runs");
     if (seen.inARow === 0 && left.hasInterrupt(number) && hangs(bus, handler)) this.blame(number, "never returns");
