@@ -26,7 +26,7 @@ export interface Condition {
 
 type Watcher = Omit<Condition, "text">;
 
-const KINDS: Readonly<Record<string, (machine: Machine, argument: string) => Watcher>> = {
+const KINDS: Readonly<Record<string, (machine: Machine, argument: string, isGoal: boolean) => Watcher>> = {
   pc: watchPc,
   output: watchOutput,
   pin: watchPin,
@@ -36,18 +36,25 @@ const KINDS: Readonly<Record<string, (machine: Machine, argument: string) => Wat
 /** What only an escape, a regular expression or a shell's pattern would have. */
 const LOOKS_LIKE_PATTERN = /\\[nrtdws]|\.[*+]|\w\|\w|^[*^]|[*$]$|^\/.+\/i?$|^(["']).+\1$/;
 
-export function parseConditions(machine: Machine, texts: string | readonly string[] = []): Condition[] {
-  return [texts].flat().map((text) => parseCondition(machine, text));
+/** Far longer than a driver takes between setting a pin's pull and its mode. */
+const PULL_UP_SECONDS = 1e-3;
+
+export function parseUntil(machine: Machine, texts: string | readonly string[] = []): Condition[] {
+  return [texts].flat().map((text) => parseCondition(machine, text, true));
 }
 
-function parseCondition(machine: Machine, text: string): Condition {
+export function parseFailOn(machine: Machine, texts: string | readonly string[] = []): Condition[] {
+  return [texts].flat().map((text) => parseCondition(machine, text, false));
+}
+
+function parseCondition(machine: Machine, text: string, isGoal: boolean): Condition {
   const [, kind = "", argument = ""] = /^\s*(\w+):(.+)$/s.exec(text) ?? [];
   if (!Object.hasOwn(KINDS, kind.toLowerCase())) {
     throw new InputError(
       `${JSON.stringify(text)} is not a condition: write pc:SYMBOL_OR_ADDRESS, output:TEXT, pin:PB0=1 or word:SYMBOL_OR_ADDRESS=VALUE`,
     );
   }
-  return { text, ...KINDS[kind.toLowerCase()](machine, argument) };
+  return { text, ...KINDS[kind.toLowerCase()](machine, argument, isGoal) };
 }
 
 function watchPc(machine: Machine, place: string): Watcher {
@@ -83,18 +90,29 @@ function lowerCase(byte: number): number {
   return byte >= 0x41 && byte <= 0x5a ? byte | 0x20 : byte;
 }
 
-function watchPin({ pins }: Machine, text: string): Watcher {
+/** ST's board packages give each LED a pull-up just before they drive it low, and that blip must not pass a run. */
+function watchPin(machine: Machine, text: string, isGoal: boolean): Watcher {
+  const { pins, clock } = machine;
   const { pin, level } = parsePinLevel(text);
   let onlyPulled = false;
   const watch: Watcher["watch"] = (met) => {
-    const found = (): void => {
+    const check = (): void => {
+      if (pins.read(pin) !== level) return;
       onlyPulled = pins.isOnlyPulledUp(pin);
       met();
     };
-    if (pins.read(pin) === level) found();
-    return [pins.onChange((changed, now) => changed === pin && now === level && found())];
+    const settled = clock.hostTimer(check);
+    // A campaign's shortcuts know of what a host waits for by the firing of its timers.
+    const risen = clock.hostTimer(() => settled.afterSeconds(PULL_UP_SECONDS));
+    const changed = (): void => (isGoal && pins.isOnlyPulledUp(pin) ? risen.afterCycles(0) : check());
+    check();
+    return [
+      pins.onChange((which, now) => which === pin && now === level && changed()),
+      machine.onExit(check),
+      () => risen.cancel(),
+      () => settled.cancel(),
+    ];
   };
-  // ST's board packages give each LED a pull-up before they make it an output.
   const name = pinName(pin);
   const advice = `${name} was not an output: only its pull-up raised it. To wait until it is driven, load it with --pin ${name}=0.`;
   return { watch, caveat: () => (onlyPulled ? advice : undefined) };

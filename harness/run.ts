@@ -4,7 +4,7 @@ import { parseCount, parseDuration, type Quantity } from "../base/quantity.ts";
 import type { Halt } from "../cpu/core.ts";
 import type { Machine } from "../machine/machine.ts";
 import type { Stop } from "../machine/results.ts";
-import { type Condition, parseConditions } from "./conditions.ts";
+import { type Condition, parseFailOn, parseUntil } from "./conditions.ts";
 import { refuseMisspelt } from "./misspelt.ts";
 import { type Overseer, overseerOf } from "./overseer.ts";
 import { type Ending, explain, type Rule } from "./stops.ts";
@@ -55,8 +55,8 @@ export class Run {
     const { until, failOn, maxTime = DEFAULT_MAX_SECONDS, maxCycles = Number.POSITIVE_INFINITY } = options;
     this.overseer = overseerOf(machine);
     this.rule = {
-      until: [...parseConditions(machine, until), ...(goal ? [goal] : [])],
-      failOn: [...parseConditions(machine, failOn), ...(this.overseer?.failOn ?? [])],
+      until: [...parseUntil(machine, until), ...(goal ? [goal] : [])],
+      failOn: [...parseFailOn(machine, failOn), ...(this.overseer?.failOn ?? [])],
       strict: Boolean(options.strict),
     };
     this.maxSeconds = maxTime === Number.POSITIVE_INFINITY ? maxTime : parseDuration(maxTime, "max time");

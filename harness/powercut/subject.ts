@@ -7,7 +7,7 @@ import type { Diagnostic, Stop } from "../../machine/results.ts";
 import { place } from "../../symbols/place.ts";
 import { Board, machineOf } from "../board.ts";
 import { BoardError } from "../board-error.ts";
-import { type Condition, parseConditions } from "../conditions.ts";
+import { type Condition, parseFailOn, parseUntil } from "../conditions.ts";
 import { withOverseer } from "../overseer.ts";
 import { Run, type RunOptions } from "../run.ts";
 import type { BoardOptions } from "../setup.ts";
@@ -72,8 +72,8 @@ export class Subject implements Happenings {
     this.machine = machine;
     // Refuses a bad condition or limit now, and not after a long update.
     new Run(machine, rule).close();
-    this.until = parseConditions(machine, until);
-    this.failOn = parseConditions(machine, failOn);
+    this.until = parseUntil(machine, until);
+    this.failOn = parseFailOn(machine, failOn);
     this.memories = memoriesOf(machine);
     this.marginal = new Marginal(machine, this.memories, marginal);
     this.carrier = new Carrier(machine, scenario.outside);

@@ -122,14 +122,31 @@ describeWith(BOTH_COMPILERS, "verdicts", () => {
     expect(stop).toMatchObject({ exitCode: 0, message: expect.stringMatching(doubt) });
   });
 
-  it("a pin that only its pull-up has raised is named, with the way to wait for its driver", () => {
-    const code = `
-      #include "stm32f2.h"
-      int main(void) { RCC_AHB1ENR |= 2; REG32(0x4002040C) |= 1; GPIO_MODER('B') |= 1; REG32(0x40020418) = 1; }`;
-    const images = [readImage(compile({ name: "led", code }))];
-    const messageWith = (pins) => new Board({ images, pins }).run({ until: "pin:PB0=1" }).message;
-    expect(messageWith([])).toMatch(/only its pull-up raised it.*--pin PB0=0/);
-    expect(messageWith(["PB0=0"])).toMatch(/^Reached pin:PB0=1, at [^ ]+ \S+\.$/);
+  describe("a pin that its pull-up raises", () => {
+    function run(then, rule, pins = []) {
+      const code = `
+        #include "stm32f2.h"
+        int main(void) { RCC_AHB1ENR |= 2; REG32(0x4002040C) |= 1; ${then} }`;
+      return new Board({ images: [readImage(compile({ name: "led", code }))], pins }).run(rule);
+    }
+    const DRIVE_LOW = "GPIO_MODER('B') |= 1;";
+    const until = "pin:PB0=1";
+
+    it("does not pass a run on its way to being driven low, but fails one", () => {
+      expect(run(`${DRIVE_LOW} for (;;) {}`, { until })).toMatchObject({ reason: "idle", exitCode: 1 });
+      expect(run(DRIVE_LOW, { until })).toMatchObject({ reason: "exit", exitCode: 1 });
+      expect(run(DRIVE_LOW, { failOn: until })).toMatchObject({ reason: "fail-on", exitCode: 1 });
+    });
+
+    it("passes once it is driven high", () => {
+      const { message } = run(`${DRIVE_LOW} GPIO_BSRR('B') = 1; GPIO_BSRR('B') = 1 << 16;`, { until });
+      expect(message).toMatch(/^Reached pin:PB0=1, at [^ ]+ \S+\.$/);
+    });
+
+    it.each(["for (;;) {}", "return 0;"])("passes if it stays so until `%s`, and is named", (end) => {
+      expect(run(end, { until }).message).toMatch(/^Reached.*only its pull-up raised it.*--pin PB0=0/);
+      expect(run(end, { until }, ["PB0=0"]).exitCode).toBe(1);
+    });
   });
 
   it("a clone is not called in its function's place", () => {
