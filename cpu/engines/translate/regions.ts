@@ -19,6 +19,8 @@ import { MAX_REGIONS, TRACE_BITS, type Workspace } from "./workspace.ts";
 const MAX_REGION_INSTRUCTIONS = 600;
 
 const MAX_REGION_STEPS = 200;
+/** Interpreting an instruction costs about as much as this many crossings from one region to another. */
+const CROSSINGS_PER_HOTNESS = 25;
 
 const MAX_GAP_BYTES = 128;
 /** No instruction has an odd address. */
@@ -30,6 +32,9 @@ export interface Region {
   /** The lowest address that it runs, and the end of the highest. */
   readonly start: number;
   readonly end: number;
+  /** In instructions. */
+  readonly size: number;
+  readonly stepwise: boolean;
   /** The regions of steps that were made from its traces. They go when it does. */
   readonly steps: Region[];
 }
@@ -101,7 +106,10 @@ export class Regions {
         if (worthIt && successors.includes(next.address)) chosen.add(next);
       }
     }
-    const region = this.register([...steps.values()].sort((a, b) => a.address - b.address));
+    const region = this.register(
+      [...steps.values()].sort((a, b) => a.address - b.address),
+      true,
+    );
     whole.steps.push(region);
     for (const [index, { slots }] of region.traces.entries()) {
       const [{ instruction, itstate }] = slots;
@@ -110,6 +118,27 @@ export class Regions {
       instruction.countdown = 0;
     }
     return region;
+  }
+
+  /** Makes one region of several, if generated code has crossed between them so often that it pays. */
+  mergeNeighbours(): Region | undefined {
+    const { space } = this;
+    const group = new Set<Region>();
+    let size = 0;
+    for (const region of this.byNumber.values()) {
+      const crossings = space.read(space.crossings, 8 * region.number);
+      const from = this.byNumber.get(space.read(space.crossings, 8 * region.number + 4));
+      if (!from || from.stepwise || from === region) continue;
+      if (crossings < this.hotness * CROSSINGS_PER_HOTNESS * (region.size + from.size)) continue;
+      const added = [region, from].filter((member) => !group.has(member));
+      const larger = added.reduce((sum, member) => sum + member.size, size);
+      if (larger > MAX_REGION_INSTRUCTIONS) continue;
+      for (const member of added) group.add(member);
+      size = larger;
+    }
+    if (size === 0) return undefined;
+    for (const member of group) this.drop(member, this.hotness);
+    return this.add([...group].flatMap(({ traces }) => traces).sort((a, b) => a.address - b.address));
   }
 
   /** Makes a trace's head reachable from other regions. Addresses outside flash can share a slot. */
@@ -160,16 +189,19 @@ export class Regions {
     return NOWHERE;
   }
 
-  private register(traces: readonly Trace[]): Region {
+  private register(traces: readonly Trace[], stepwise: boolean): Region {
     const addresses = [...instructionsOf(traces)].map(({ address }) => address >>> 0);
     const number = this.spare.pop() ?? this.byNumber.size + 1;
-    const region = { number, traces, start: Math.min(...addresses), end: Math.max(...addresses) + 4, steps: [] };
+    const [start, end] = [Math.min(...addresses), Math.max(...addresses) + 4];
+    const size = traces.reduce((sum, { slots }) => sum + slots.length, 0);
+    const region = { number, traces, start, end, size, stepwise, steps: [] };
+    this.space.write(this.space.crossings, 8 * number, 0);
     this.byNumber.set(number, region);
     return region;
   }
 
   private add(traces: readonly Trace[]): Region {
-    const region = this.register(traces);
+    const region = this.register(traces, false);
     const { number } = region;
     for (const instruction of instructionsOf(traces)) {
       this.containing.set(instruction, [...(this.containing.get(instruction) ?? []), region]);

@@ -91,10 +91,11 @@ export function inDirectory(space: Workspace, pc: number, slot: number): Code {
 function dispatch(space: Workspace): w.Definition {
   const [target, pc, slot] = [0, 1, 2];
   const again = new Label();
+  const regionOf = (of: Code): Code => w.shr(of, int(TRACE_BITS));
   const bailed = space.control + Control.Bailed;
   const body = w.loop(
     again,
-    w.callIndirect(Fn.Dispatch, w.shr(get(target), int(TRACE_BITS)), w.and(get(target), int((1 << TRACE_BITS) - 1))),
+    w.callIndirect(Fn.Dispatch, regionOf(get(target)), w.and(get(target), int((1 << TRACE_BITS) - 1))),
     w.when(load(bailed), [
       w.when(w.ne(load(bailed), int(LATE)), w.RETURN),
       w.when(w.eqz(tee(target, w.call(Fn.WayOn))), w.RETURN),
@@ -102,7 +103,13 @@ function dispatch(space: Workspace): w.Definition {
       w.br(again),
     ]),
     set(pc, load(space.registers + 4 * Reg.PC)),
-    w.when(inDirectory(space, pc, slot), [set(target, load(space.directory + 4, get(slot))), w.br(again)]),
+    w.when(inDirectory(space, pc, slot), [
+      set(pc, regionOf(get(target))),
+      set(slot, w.shl(regionOf(tee(target, load(space.directory + 4, get(slot)))), int(3))),
+      store(space.crossings, w.add(load(space.crossings, get(slot)), int(1)), get(slot)),
+      store(space.crossings + 4, get(pc), get(slot)),
+      w.br(again),
+    ]),
   );
   return { name: "dispatch", parameters: 1, returns: false, locals: w.integers(2), body };
 }

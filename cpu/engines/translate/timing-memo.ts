@@ -8,7 +8,7 @@ import { after, outcomeOf, type Path } from "./trace.ts";
 import { Control, Entry, OUTCOME_BITS, Step, type Workspace } from "./workspace.ts";
 
 /** Generated code may learn a few more entries between being told to stop and stopping. */
-const RESERVE_BYTES = 1 << 17;
+const RESERVE_BYTES = 1 << 18;
 const MAX_PATHS = 1 << (30 - OUTCOME_BITS);
 const MAX_STATES = 1 << 17;
 

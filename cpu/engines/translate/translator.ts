@@ -26,6 +26,8 @@ const MAX_BAILS = 24;
 const BAIL_PERIOD = 1 << 16;
 /** A trace is given steps when it has been missed this many times as often as it took to become hot. */
 const MISSES_PER_HOTNESS = 4;
+/** How often regions are looked over for ones to merge. */
+const MERGE_CYCLES_PER_HOTNESS = 5000;
 /** An entry's count is a 32-bit word. */
 const SETTLE_CYCLES = 1 << 30;
 
@@ -47,6 +49,7 @@ export class Translator {
   private cleared: Permissions = UNGUARDED;
   private refused: Permissions | undefined = undefined;
   private settledAt: number = 0;
+  private mergedAt: number = 0;
   /** Generated code has left an instruction to the interpreter, which is about to offer it. */
   private declinesNext: boolean = false;
 
@@ -99,6 +102,7 @@ export class Translator {
     const permissions = system.mpuActive ? this.guard.permissions() : UNGUARDED;
     if (this.memo.full || this.regions.full || (permissions !== UNGUARDED && !this.guarded))
       this.startAfresh(permissions);
+    if (Math.abs(clock.cycles - this.mergedAt) > MERGE_CYCLES_PER_HOTNESS * this.hotness) this.merge();
     if (!this.prepare(instruction)) return false;
     limits.review();
     const target = this.wayIn(instruction, clock.tick);
@@ -114,6 +118,12 @@ export class Translator {
     space.write(control, Control.TrapsUnaligned, system.trapsUnaligned ? 1 : 0);
     this.run(instruction, target);
     return true;
+  }
+
+  private merge(): void {
+    this.mergedAt = this.clock.cycles;
+    const region = this.regions.mergeNeighbours();
+    if (region) this.install(region);
   }
 
   /** Translates what is due to be. Returns whether the instruction has any generated code. */

@@ -159,6 +159,8 @@ export class Workspace {
   readonly counted: number;
   /** The instruction cache's stamps when they were last sorted, newest first. */
   readonly victims: number;
+  /** Two words for each region: how often generated code has come to it from another, and from which one last. */
+  readonly crossings: number;
   /** What the long multiplies add, by form and by the class of each operand. */
   readonly multiplyExtras: Uint8Array;
   readonly memo: number;
@@ -180,6 +182,7 @@ export class Workspace {
     this.armed = heap.words(LIST_WORDS).byteOffset;
     this.counted = heap.words(LIST_WORDS).byteOffset;
     this.victims = heap.words(code.instructionCache.ways).byteOffset;
+    this.crossings = heap.words(2 * MAX_REGIONS).byteOffset;
     this.multiplyExtras = heap.bytes(256);
     this.memo = heap.bytes(MEMO_BYTES).byteOffset;
     this.memoEnd = this.memo + MEMO_BYTES;
