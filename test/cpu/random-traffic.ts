@@ -35,7 +35,11 @@ const poll = (address, bit) => [
 ];
 
 export const TRAFFIC = {
-  "the CRC unit": (random) => [...write(random, CRC), ...write(random, CRC, STR), ...read(random, CRC)],
+  // Its clock may be switched by a bit-band store.
+  "the CRC unit": (random) => [
+    ...(random.below(2) ? [] : access(STR, 0x42470630, 0)),
+    ...[...write(random, CRC), ...write(random, CRC, STR), ...read(random, CRC)],
+  ],
   pins: (random) => [
     ...write(random, GPIOA + pick(random, [0x14, 0x18, 0x18])),
     ...access(STR, 0x42400280 + 4 * random.below(3), register(random)),
@@ -47,6 +51,17 @@ export const TRAFFIC = {
     ...(random.below(3) ? poll(SPI1 + 8, 0) : []),
     ...read(random, SPI1 + pick(random, [0xc, 0xc, 8])),
   ],
+  "an SPI that overruns": (random) => [
+    ...[1, 2, 3].flatMap(() => [...poll(SPI1 + 8, 1), ...access(STR, SPI1 + 0xc, register(random))]),
+    ...[0xc, 8, 8].flatMap((offset) => read(random, SPI1 + offset, LDR)),
+  ],
+  // movs r3, #n; 1: ldr r0, [r4]; ...; subs r3, #1; bne 1b
+  "a counter that is read again and again": (random) => [
+    ...constant(4, pick(random, [TIM1 + 0x24, TIM1 + 0x24, TIM2 + 0x24, 0xe000e018])),
+    ...[0x2300 | (5 + random.below(60)), pick(random, LOADS) | 0x20, ...sum(0), 0x3b01, 0xd1fa],
+  ],
+  // Any latency, with each part on, off or in reset: ands r0, r2
+  "changes of the ART": () => [...constant(2, 0x1f07), 0x4010, ...access(STR, FLASH_ACR, 0)],
   "a serial port": (random) => [
     ...poll(USART3, pick(random, [6, 7])),
     ...access(pick(random, STORES), USART3 + 4, register(random)),
@@ -89,10 +104,9 @@ const SALT = [
   (random) => [...constant(4, GPIOA), it(random, 3), 0x61a0, 0x1840, 0x6921, ...sum(1)],
   // Walks over a timer's registers: ldr.w r0, [r4], #4; ldrsh.w r1, [r4, #4]!
   () => [...constant(4, TIM2 + 0x1c), 0xf854, 0x0b04, 0xf934, 0x1f04, ...sum(0), ...sum(1), ...sum(4)],
-  // The clocks of the port and the CRC unit, one of which may be off; the bridges' prescalers; and the ART.
+  // The clocks of the port and the CRC unit, one of which may be off; and the bridges' prescalers.
   (random) => put(RCC + 0x30, 0x400000 | pick(random, [0x1001, 0x1001, 0x1000, 1])),
   (random) => put(RCC + 8, random.word() & 0xb400),
-  (random) => put(FLASH_ACR, (random.below(8) << 8) | random.below(8)),
   (random) => read(random, 0xe000e018, LDR),
 ];
 
@@ -124,7 +138,7 @@ export function randomTraffic(seed, kind) {
   ];
   const others = [...Object.values(TRAFFIC), ...SALT, ...SALT];
   const parts = [TRAFFIC[kind], ...Array.from({ length: 1 + random.below(6) }, () => pick(random, others))];
-  return programOf(seed, random, {
+  const { images, settings } = programOf(seed, random, {
     stores,
     // A new value in r0 and r1, so that the laps differ: add.w r8, r8, r10; eor.w r0, r0, r8, ror #15; add r1, r0
     body: [0xeb08, 0x080a, 0xea80, 0x30f8, 0x4401, ...parts.flatMap((part) => part(random))],
@@ -136,4 +150,6 @@ export function randomTraffic(seed, kind) {
       ...[...constant(2, TIM2 + 0x10), 0x2100, 0x6011],
     ],
   });
+  // Settings would override FLASH_ACR.
+  return { images, settings: parts.includes(TRAFFIC["changes of the ART"]) ? { rules: settings.rules } : settings };
 }

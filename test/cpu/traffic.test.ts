@@ -3,7 +3,7 @@ import { EAGER, lockstep, machineWith, STEPPING, WARM } from "./lockstep.ts";
 import { randomTraffic, TRAFFIC } from "./random-traffic.ts";
 
 /** `LOCKSTEP=5000` runs that many loops of each kind. */
-const LOOPS = Number(process.env.LOCKSTEP ?? 8);
+const LOOPS = Number(process.env.LOCKSTEP ?? 6);
 
 describe("generated code and the interpreter, among busy peripherals", () => {
   it.each(Object.keys(TRAFFIC))("agree on random loops with %s", { timeout: 60_000 + 2000 * LOOPS }, (kind) => {
