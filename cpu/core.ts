@@ -84,7 +84,7 @@ export class Core {
     const store = new InstructionStore(bus, code, counters, (address) => system.permits(address, Access.Execute, true));
     this.registers = registers;
     this.system = system;
-    this.skipper = new LoopSkipper(bus, this.watchpoints, context, tuning?.skipPolling === "eagerly");
+    this.skipper = new LoopSkipper(bus, this.watchpoints, context, tuning?.skipPolling ?? true);
     const port = new DataPort(context, bus, code, pipeline, system, this.watchpoints, this.skipper);
     const executor = new Executor(r, port, system, this.clock, system.stack);
     this.parts = { context, r, code, counters, store, pipeline, port, executor, system, time };

@@ -41,6 +41,7 @@ export class DataPort {
   /** How much of SRAM takes the fast path: all or nothing. */
   private readLimit: number = 0;
   private writeLimit: number = 0;
+  private observesStores: boolean = false;
   private storesMade: number = 0;
   /** How many transfers an LDM or STM has made before the present one. */
   private made: number = 0;
@@ -73,7 +74,8 @@ export class DataPort {
   refresh(observesStores: boolean): void {
     const open = this.system.mpuActive ? 0 : this.bus.ram.bytes.length;
     this.readLimit = this.watchpoints.watchesReads ? 0 : open;
-    this.writeLimit = observesStores ? 0 : open;
+    this.writeLimit = open;
+    this.observesStores = observesStores;
   }
 
   /** Zero-extended. */
@@ -94,6 +96,7 @@ export class DataPort {
       this.storeSlowly(instruction, address, width as Size, value);
       return;
     }
+    if (this.observesStores) this.observer.ramStoring(offset);
     this.outcome |= offset < this.sram2Offset ? Outcome.Sram1 : Outcome.Sram2;
     if (width === 4) this.ram.setInt32(offset, value, true);
     else if (width === 1) this.ram.setUint8(offset, value);

@@ -26,7 +26,7 @@ const MIN_QUIET_CYCLES = 100;
 const MAX_JUMP_CYCLES = 2 ** 30;
 
 /** In interpreted instructions: a look, a step of one, a study, a step of one; in generated code, an instruction and a poll. */
-const COST = { look: 36, step: 2, study: 90, studiedStep: 4, translated: 1 / 20, poll: 0.25 };
+const COST = { look: 36, step: 2, study: 90, studiedStep: 4, translated: 1 / 28, poll: 0.15 };
 
 /** Each peripheral has a kilobyte of addresses to itself. */
 export const DEVICE_SHIFT = 10;
@@ -66,10 +66,10 @@ export class LoopSkipper implements AccessObserver {
     private readonly bus: Bus,
     private readonly watchpoints: Watchpoints,
     { clock, state }: CoreParts["context"],
-    eager: boolean,
+    private readonly skips: boolean | "eagerly",
   ) {
     this.clock = clock;
-    this.schedule = new LookSchedule(eager);
+    this.schedule = new LookSchedule(skips === "eagerly");
     this.recording = new Recording(bus.ram.bytes);
     this.lastRead = state.fields({ address: 0, cycle: Number.NEGATIVE_INFINITY, otherCycle: Number.NEGATIVE_INFINITY });
     state.add({ save: () => undefined, restore: () => this.schedule.restart(clock.cycles) });
@@ -155,6 +155,7 @@ export class LoopSkipper implements AccessObserver {
 
   private polled(instruction: PlacedInstruction, value: number): void {
     const { clock } = this;
+    if (this.skips === false) return;
     instruction.poll ??= new Poll();
     if (this.looking) instruction.poll.value = value;
     else if (
