@@ -74,8 +74,9 @@ export class InterruptDelays {
       earlier && earlier.longest >= seconds
         ? earlier
         : { longest: seconds, during: operation, stack: this.waits.stackOf(operation.pc) };
-    const delays = { ...worst, ticksLost: (earlier?.ticksLost ?? 0) + lost };
-    this.seen.delays = { ...this.seen.delays, [number]: delays };
+    const delays =
+      earlier && worst === earlier && lost === 0 ? earlier : { ...worst, ticksLost: (earlier?.ticksLost ?? 0) + lost };
+    if (delays !== earlier) this.seen.delays = { ...this.seen.delays, [number]: delays };
     diagnostics.report("interrupt-delayed", "note", () => describe(number, delays), delays.stack, String(number));
   }
 }
