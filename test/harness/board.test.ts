@@ -39,6 +39,15 @@ describe("a serial port", () => {
     expect([...port.read(1)]).toEqual([255]);
   });
 
+  it("matches a pattern to bytes above 0x7F, and shows a binary reply in hex", () => {
+    const port = boardFor("shouts").uart("usart3");
+    port.expect("> ");
+    port.send([0xfe, 0x80, 0xff, 0x81]);
+    expect(() => port.expect("never", { maxTime: "10ms" })).toThrow(/FE 80 FF 81/i);
+    port.expect(/\xFE[\x80-\x8F]/);
+    expect([...port.read(1)]).toEqual([0xff]);
+  });
+
   it("finds what came earlier, and leaves the rest", () => {
     const board = boardFor("shouts");
     board.runFor("10ms");
