@@ -9,6 +9,8 @@ import type { Operation } from "./operations.ts";
 export type FlashOutcome = "done" | "torn" | "cancelled";
 
 export interface FlashListener {
+  /** Programs come by the hundred thousand, so a listener that has no use for them says so. */
+  readonly skipsPrograms?: boolean;
   /** BSY has been set, and no cell has changed yet. */
   started?(operation: Operation): void;
   /** The cells hold the outcome. */
@@ -23,6 +25,7 @@ export class Sequencer {
   onBusy: (busy: boolean, succeeded: boolean) => void = () => {};
   current: Operation | undefined;
   private listeners: readonly FlashListener[] = [];
+  private ofPrograms: readonly FlashListener[] = [];
   private readonly clock: Clock;
   private readonly timer: Timer;
   private readonly isBusy = (): boolean => this.current !== undefined;
@@ -38,10 +41,8 @@ export class Sequencer {
   }
 
   listen(listener: FlashListener): () => void {
-    this.listeners = [...this.listeners, listener];
-    return () => {
-      this.listeners = this.listeners.filter((other) => other !== listener);
-    };
+    this.setListeners([...this.listeners, listener]);
+    return () => this.setListeners(this.listeners.filter((other) => other !== listener));
   }
 
   start(operation: Operation): void {
@@ -63,13 +64,13 @@ export class Sequencer {
     operation.interrupt(this.cells, tear);
     this.current = undefined;
     this.setBusy(false, false);
-    for (const listener of this.listeners) listener.ended?.(operation, tear ? "torn" : "cancelled");
+    for (const listener of this.listenersOf(operation)) listener.ended?.(operation, tear ? "torn" : "cancelled");
   }
 
   private begin(operation: Operation): void {
     this.current = operation;
     this.timer.afterSeconds(operation.seconds);
-    for (const listener of this.listeners) listener.started?.(operation);
+    for (const listener of this.listenersOf(operation)) listener.started?.(operation);
     if (this.current === operation) operation.begin?.(this.cells);
   }
 
@@ -81,11 +82,20 @@ export class Sequencer {
     operation.complete?.(this.cells);
     this.current = next;
     if (!next) this.setBusy(false, true);
-    for (const listener of this.listeners) listener.ended?.(operation, "done");
+    for (const listener of this.listenersOf(operation)) listener.ended?.(operation, "done");
     if (!next) return;
     // Only the mass erase that lifts read protection has something to follow it.
     for (const listener of this.listeners) listener.unprotected?.();
     this.begin(next);
+  }
+
+  private setListeners(listeners: readonly FlashListener[]): void {
+    this.listeners = listeners;
+    this.ofPrograms = listeners.filter(({ skipsPrograms }) => !skipsPrograms);
+  }
+
+  private listenersOf({ kind }: Operation): readonly FlashListener[] {
+    return kind === "program" ? this.ofPrograms : this.listeners;
   }
 
   private setBusy(busy: boolean, succeeded: boolean): void {

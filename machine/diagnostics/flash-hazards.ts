@@ -34,6 +34,7 @@ export function watchForErasedCode(chip: Chip): void {
   };
 
   flash.listen({
+    skipsPrograms: true,
     started: (operation) => {
       const erases = operation.kind === "erase" || operation.kind === "mass-erase";
       if (erases && chip.power.executing) judge(operation);

@@ -33,6 +33,7 @@ export function watchOptions(chip: Chip, waits: FlashWaits): void {
   const seen = chip.state.values({ before: flash.storedOptions, toldOfTear: false });
   diagnostics.cleared.add(() => (seen.toldOfTear = false));
   flash.listen({
+    skipsPrograms: true,
     started: ({ kind }) => {
       if (kind === "option-write") seen.before = flash.storedOptions;
     },

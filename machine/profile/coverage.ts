@@ -20,6 +20,7 @@ export class Coverage {
     const { files } = chip.stacks.symbols;
     this.now = chip.state.values({ settled: { byFile: files.map(() => new Map()), counts: new Map() } });
     chip.flash.listen({
+      skipsPrograms: true,
       started: (operation) => {
         if (this.wanted && operation.kind.endsWith("erase"))
           this.now.settled = this.settle((at) => contains(operation, chip.bus.resolve(at)));

@@ -52,7 +52,10 @@ export function watchForErasedData(chip: Chip, programs: Programs): void {
     const lost = isOwn ? ownDataIn(file, area).map((range) => ({ ...range, file, erase: chip.stacks.remember() })) : [];
     if (lost.length + watch.ranges.length > 0) watch.ranges = [...without(kept, area), ...lost];
   };
-  chip.flash.listen({ started: (operation) => operation.kind.endsWith("erase") && erasing(operation) });
+  chip.flash.listen({
+    skipsPrograms: true,
+    started: (operation) => operation.kind.endsWith("erase") && erasing(operation),
+  });
   chip.power.onReset((cause) => {
     if (cause === "power-on" && watch.ranges.length > 0) watch.ranges = [];
   });

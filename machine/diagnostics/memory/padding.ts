@@ -30,8 +30,9 @@ export function watchForPadding(chip: Chip, images: readonly Image[]): void {
   watch.ranges = gaps;
   chip.diagnostics.cleared.add(() => (watch.ranges = gaps));
   chip.flash.listen({
-    started: ({ kind, address, bytes }) => {
-      if (kind !== "program") watch.ranges = without(watch.ranges, { start: address, end: address + bytes });
+    skipsPrograms: true,
+    started: ({ address, bytes }) => {
+      watch.ranges = without(watch.ranges, { start: address, end: address + bytes });
     },
   });
 }
