@@ -149,7 +149,12 @@ function readFlash(frame: Frame, i: TimedInstruction, width: number, count: numb
     const line = w.shr(w.add(get(Local.B), int(4 * n)), int(LINE_SHIFT));
     // A call would make a loop keep its registers in memory. Elsewhere, it keeps the code small.
     const beyondBuffer = frame.loops
-      ? readBeyondBuffer(frame.space, Local.Result, [Local.Scratch1, Local.Scratch2, Local.Scratch3], i.rm === Reg.Zero)
+      ? readBeyondBuffer(
+          frame.space,
+          Local.Result,
+          [Local.Scratch1, Local.Scratch2, Local.Scratch3],
+          literal || i.writesBack,
+        )
       : set(Local.Result, w.call(Import.ReadData, get(Local.Result)));
     const served = frame.report(get(Local.Result), frame.slot.shift + READ_BITS * n);
     const mark = w.store(frame.space.code.loadMarks.byteOffset + n, int(1), w.shr(get(Local.B), int(2)), 1);
