@@ -22,7 +22,7 @@ const PLAIN_RATIOS: Partial<Record<ProgramName, number>> = {
   "counted-delay": 1,
   "idle-store": 1,
   "hal-delay": 0.15,
-  "hal-flash": 1,
+  "hal-flash": 2,
   "program-bytes": 2,
   exceptions: 3,
   "crc-unit": 5,
