@@ -28,7 +28,8 @@ describe("flashline sweep", () => {
 
   it("runs each of the 64 settings once", () => {
     const settings = whole.report.rows.map((row) => [row.latency, row.prefetch, row.icache, row.dcache].join());
-    expect({ code: whole.code, stderr: whole.stderr }).toEqual({ code: 0, stderr: "" });
+    const stderr = whole.stderr.replace(/^\d+ of \d+ runs.*\n/gm, "");
+    expect({ code: whole.code, stderr }).toEqual({ code: 0, stderr: "" });
     expect(settings).toHaveLength(64);
     expect(new Set(settings).size).toBe(64);
   });
@@ -129,7 +130,7 @@ describeWith(["script"], "a sweep on a terminal", () => {
     const line = `exec ${words.map((word) => `'${word}'`).join(" ")}`;
     const env = { ...process.env, TERM: "xterm" };
     const { child, done, waitFor } = startProgram("script", ["--quiet", "--return", "-c", line, "/dev/null"], { env });
-    await waitFor(/0\/64 runs/, "stdout");
+    await waitFor(/0 of 64 runs/, "stdout");
     child.stdin.write("\x03");
     expect((await done).code).toBe(130);
   });
