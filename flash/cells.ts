@@ -52,6 +52,10 @@ export class Cells {
     });
   }
 
+  get hasDefects(): boolean {
+    return this.defects.length > 0;
+  }
+
   read(address: number, size: Size): number {
     this.marks.see(cellOf(address), size);
     return readBytes(this.bytes, cellOf(address), size);

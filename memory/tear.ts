@@ -9,6 +9,9 @@ export interface Tear {
   readonly index: number;
 }
 
+/** A search for a bit to move passes over so many equal bytes at once. */
+const BLOCK_BYTES = 512;
+
 /** The cells on the way from `before` to `after`, in a new array. */
 type Shape = (before: Uint8Array, after: Uint8Array, random: Random) => Uint8Array;
 
@@ -24,7 +27,10 @@ const scattered: Shape = (before, after, random) => {
 /** A few bits have changed: at most one for each kilobyte. */
 const barelyBegun: Shape = (before, after, random) => {
   const torn = before.slice();
-  for (let bits = 1 + random.below(Math.ceil(torn.length / 1024)); bits > 0; bits--) moveOneBit(torn, after, random);
+  const equalBlocks = new Set<number>();
+  for (let bits = 1 + random.below(Math.ceil(torn.length / 1024)); bits > 0; bits--) {
+    moveOneBit(torn, after, random, equalBlocks);
+  }
   return torn;
 };
 
@@ -47,19 +53,44 @@ export function tornCells(
   address: number,
   before: Uint8Array,
   after: Uint8Array,
-  { seed, index }: Tear,
+  tear: Tear,
 ): Uint8Array {
   // The cut falls between its erase and its program (PM0059 2.6.2), and erased option bytes mean RDP level 1.
   if (kind === "option-write") return new Uint8Array(before.length).fill(0xff);
+  const [shape, random] = shapeOf(kind, address, tear);
+  const torn = shape(before, after, random);
+  const tooFewBitsToTear = tear.index === 0 && (same(torn, before) || same(torn, after));
+  return tooFewBitsToTear && kind !== "program" ? preProgrammed(before, after, random) : torn;
+}
+
+/** The bytes of a torn erase one at a time, if the shape is such that each depends only on what it was. */
+export function tornErasePointwise(
+  address: number,
+  bytes: number,
+  before: (index: number) => number,
+  tear: Tear,
+): ((index: number) => number) | undefined {
+  const [shape, random] = shapeOf("erase", address, tear);
+  if (shape !== scattered && shape !== preProgrammed) return undefined;
+  const goal = shape === scattered ? 0xff : 0;
+  const torn = (index: number): number => before(index) ^ ((before(index) ^ goal) & random.wordAfter(index));
+  let [hasBegun, isUnfinished] = [false, false];
+  for (let index = 0; index < bytes; index++) {
+    if (before(index) === goal) continue;
+    hasBegun ||= torn(index) !== before(index);
+    isUnfinished ||= torn(index) !== goal;
+    if (hasBegun && isUnfinished) return torn;
+  }
+  return undefined;
+}
+
+function shapeOf(kind: OperationKind, address: number, { seed, index }: Tear): [Shape, Random] {
   const operation = new Random(new Random(seed).word() ^ address);
   const partial = PARTIAL_SHAPES[kind === "program" ? kind : "erase"];
   const turn = operation.below(partial.length);
   // Clean cuts already give the last two, so they come after every partial shape.
   const shapes = [scattered, ...partial.slice(turn), ...partial.slice(0, turn), done, untouched];
-  const random = new Random(operation.word() ^ new Random(index).word());
-  const torn = shapes[index % shapes.length](before, after, random);
-  const tooFewBitsToTear = index === 0 && (same(torn, before) || same(torn, after));
-  return tooFewBitsToTear && kind !== "program" ? preProgrammed(before, after, random) : torn;
+  return [shapes[index % shapes.length], new Random(operation.word() ^ new Random(index).word())];
 }
 
 function same(a: Uint8Array, b: Uint8Array): boolean {
@@ -67,10 +98,18 @@ function same(a: Uint8Array, b: Uint8Array): boolean {
 }
 
 /** Gives one of the bits in which `cells` differ from `target`, if there is any, the target's value. */
-function moveOneBit(cells: Uint8Array, target: Uint8Array, random: Random): void {
+function moveOneBit(cells: Uint8Array, target: Uint8Array, random: Random, equalBlocks: Set<number> = new Set()): void {
   const start = random.below(cells.length);
   for (let step = 0; step < cells.length; step++) {
     const index = (start + step) % cells.length;
+    if (index % BLOCK_BYTES === 0 && index + BLOCK_BYTES <= cells.length) {
+      const end = index + BLOCK_BYTES;
+      if (equalBlocks.has(index) || same(cells.subarray(index, end), target.subarray(index, end))) {
+        equalBlocks.add(index);
+        step += BLOCK_BYTES - 1;
+        continue;
+      }
+    }
     const differing = cells[index] ^ target[index];
     if (differing === 0) continue;
     let bit = random.below(8);

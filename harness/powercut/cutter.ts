@@ -1,11 +1,13 @@
-import { isTableHead } from "../../machine/diagnostics/vector-tables.ts";
+import { isTableHead, TELLING_BYTES } from "../../machine/diagnostics/vector-tables.ts";
 import type { Carried } from "./carried.ts";
+import { tearOf } from "./cut.ts";
 import type { Journal } from "./journal.ts";
 import { Ledger, type Result } from "./ledger.ts";
 import type { Span, Write } from "./memories.ts";
 import type { Recoveries, Recovery } from "./recoveries.ts";
 import { Footprint, type Remains, remainsOf } from "./reuse/footprint.ts";
 import { Known } from "./reuse/known.ts";
+import { TornErase } from "./reuse/torn-erase.ts";
 import { Use, Words } from "./reuse/words.ts";
 import { type Choice, CutList, onlyCut, type Selection } from "./selection.ts";
 import type { CutSettings } from "./settings.ts";
@@ -40,12 +42,14 @@ export interface Branch {
 interface LooseCut {
   readonly choice: Choice;
   readonly tally: Tally;
+  /** With the whole sector. */
   readonly footprint: Footprint;
+  /** Where that can be told apart: what it read but for the sector's other words, and what the tear makes of those. */
+  readonly parts: { readonly rest: Footprint; readonly torn: TornErase } | undefined;
 }
 
 const BYTES_PER_POINT = 300;
 const BYTES_PER_FAILURE = 500;
-const TABLE_HEAD_BYTES = 16;
 
 /** Makes the cuts in one run, and below the campaign's depth those in their recoveries. */
 export class Cutter {
@@ -119,7 +123,10 @@ export class Cutter {
     else {
       branch = this.growBranch(choice, remains, carried);
       const bytes = branch.journal.points.length * BYTES_PER_POINT + branch.tally.failures.length * BYTES_PER_FAILURE;
-      const looseBytes = branch.loose.reduce((sum, { footprint }) => sum + footprint.bytes, 0);
+      const looseBytes = branch.loose.reduce(
+        (sum, { footprint, parts }) => sum + footprint.bytes + (parts ? parts.rest.bytes + parts.torn.bytes : 0),
+        0,
+      );
       if (this.reuses) branches[this.level].add(branch, bytes + looseBytes);
     }
     const parts = [branch, ...branch.loose];
@@ -154,7 +161,7 @@ export class Cutter {
       const result = cutter.make(choice);
       const write = inherited.moveTo(trail.positionOf(choice.cut), words);
       const isLoose = this.reuses && choice.cut.tear > 0 && write?.overwrites && inherited.has(write);
-      if (isLoose) loose.push(looseCut(choice, result, inherited, remains));
+      if (isLoose) loose.push(this.looseCut(choice, result, inherited, remains));
       else {
         ledger.add(choice.cut, result);
         for (const footprint of this.reuses ? result.footprints : []) {
@@ -167,7 +174,7 @@ export class Cutter {
   }
 
   private renewLooseCuts({ journal, loose }: Branch, remains: Remains): void {
-    const stale = [...loose.keys()].filter((index) => !loose[index].footprint.agreesWith(remains));
+    const stale = [...loose.keys()].filter((index) => !holdsFor(loose[index], remains));
     if (stale.length === 0) return;
     const trail = new Trail(this.campaign.subject, journal);
     const cutter = new Cutter(this.campaign, trail, this.level + 1);
@@ -175,8 +182,32 @@ export class Cutter {
     for (const index of stale) {
       const { choice } = loose[index];
       inherited.moveTo(choice.cut.operation, new Words());
-      loose[index] = looseCut(choice, cutter.make(choice), inherited, remains);
+      loose[index] = this.looseCut(choice, cutter.make(choice), inherited, remains);
     }
+  }
+
+  private looseCut(choice: Choice, result: Result, inherited: Inherited, remains: Remains): LooseCut {
+    const { subject, settings } = this.campaign;
+    const { journal } = inherited;
+    const { cut } = choice;
+    const write = journal.points[cut.operation].write as Write;
+    const ledger = new Ledger(journal);
+    ledger.add(cut, result);
+    const words = new Words();
+    for (const footprint of result.footprints) words.addReads(footprint.words, inherited.overwritten);
+    const isPlain =
+      write.memory.device === undefined &&
+      write.operation.kind === "erase" &&
+      !settings.marginal &&
+      !subject.machine.flash.cells.hasDefects &&
+      journal.isFirstToTouch(cut.operation);
+    const tear = tearOf(cut, settings.seed);
+    const parts =
+      isPlain && tear
+        ? { rest: new Footprint(words.copy(), remains), torn: new TornErase(write, tear, result.footprints, remains) }
+        : undefined;
+    words.add(write, Use.Read);
+    return { choice, tally: ledger.take(), footprint: new Footprint(words, remains), parts };
   }
 }
 
@@ -196,7 +227,7 @@ class Inherited {
     }
     const write = journal.points[position]?.write;
     if (write && !write.overwrites && isInTableHead(write)) {
-      const head = { memory: write.memory, offset: write.offset & -TABLE_HEAD_BYTES, bytes: TABLE_HEAD_BYTES };
+      const head = { memory: write.memory, offset: write.offset & -TELLING_BYTES, bytes: TELLING_BYTES };
       if (this.has(head)) words.add(head, Use.Read);
     }
     return write;
@@ -207,14 +238,9 @@ class Inherited {
   }
 }
 
-function looseCut(choice: Choice, result: Result, inherited: Inherited, remains: Remains): LooseCut {
-  const { journal } = inherited;
-  const ledger = new Ledger(journal);
-  ledger.add(choice.cut, result);
-  const words = new Words();
-  for (const footprint of result.footprints) words.addReads(footprint.words, inherited.overwritten);
-  words.add(journal.points[choice.cut.operation].write as Write, Use.Read);
-  return { choice, tally: ledger.take(), footprint: new Footprint(words, remains) };
+function holdsFor({ footprint, parts }: LooseCut, remains: Remains): boolean {
+  if (footprint.agreesWith(remains)) return true;
+  return parts ? parts.rest.agreesWith(remains) && parts.torn.looksTheSameFrom(remains) : false;
 }
 
 /** Whether a write could change a result. Wear and the list of programs in flash are among every footprint's facts. */

@@ -3,6 +3,7 @@ import { InputError } from "../../base/input-error.ts";
 import type { FlashOperation } from "../../flash/operations.ts";
 import { type Site, Sites } from "../../machine/stack/sites.ts";
 import type { Carried } from "./carried.ts";
+import { overlap } from "./marginal.ts";
 import type { Span, Write } from "./memories.ts";
 import type { Subject } from "./subject.ts";
 
@@ -82,6 +83,13 @@ export class Journal {
   /** Whether point `position` came to its end. */
   isWhole(position: number): boolean {
     return this.brokenOff.size === 0 || !this.brokenOff.has(this.points[position].write as Write);
+  }
+
+  /** Whether the bytes that point `position` writes are until then as they were when the run began. */
+  isFirstToTouch(position: number): boolean {
+    const own = this.points[position].write as Write;
+    if ([...this.effects.keys()].some((at) => at <= position)) return false;
+    return !this.points.some(({ write }, at) => at < position && write && overlap(write, own));
   }
 
   /** Takes the memories from just before point `from` to just before point `to`. The run starts at -1. */

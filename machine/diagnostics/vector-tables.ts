@@ -8,7 +8,7 @@ import { LARGEST_PART } from "../parts.ts";
 export const TABLE_ALIGNMENT = 0x200;
 
 /** The stack pointer, reset, NMI and HardFault. */
-const TELLING_BYTES = 16;
+export const TELLING_BYTES = 16;
 
 const enum Vector {
   Reset = 4,

@@ -4,6 +4,7 @@ import { Cells } from "../../../flash/cells.ts";
 import { ReadMarks } from "../../../flash/read-marks.ts";
 import { machineOf } from "../../../harness/board.ts";
 import { Explorer } from "../../../harness/powercut/explorer.ts";
+import { TornErase } from "../../../harness/powercut/reuse/torn-erase.ts";
 import { resolveCutOptions } from "../../../harness/powercut/settings.ts";
 import { powercut } from "../../../index.ts";
 import { describeWith, TOOLCHAIN } from "../../support/tools.ts";
@@ -130,6 +131,30 @@ describeWith(TOOLCHAIN, "reuse of recoveries", () => {
     expect(reused.report).toEqual(all.report);
     expect(all.report.cuts).toBeGreaterThan(500);
     expect(reused.recoveries).toBeLessThan(all.recoveries / 10);
+  });
+
+  describe("at depth 2, of a torn erase whose shape depends on words that nobody reads", () => {
+    // The few bits that a tear spares or moves land on the word that is read, or on those that the update has written.
+    const campaign = () => ({
+      ...routesCampaign({
+        update: copy(2),
+        filled: [[DATA[0] + 0x1000, 0x12345678]],
+        recovery: [
+          ["load", DATA[0] + 0x1000],
+          ["erase", 0, 1],
+        ],
+        failing: 1009,
+      }),
+      depth: 2,
+      tears: 4,
+    });
+
+    it("is exact, and is not if the tear is taken to be the same", () => {
+      const [reused, all] = bothWays(campaign());
+      expect(reused.report).toEqual(all.report);
+      vi.spyOn(TornErase.prototype, "looksTheSameFrom").mockReturnValue(true);
+      expect(powercut(campaign())).not.toEqual(all.report);
+    });
   });
 
   it("shares the start of recoveries that read everything", () => {
