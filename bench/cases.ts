@@ -63,7 +63,11 @@ async function openocd(): Promise<Figure[]> {
   const runs = [];
   while (runs.length < 5) runs.push(await programByStlink(64 << 10));
   const { wallSeconds, flashSeconds } = runs.toSorted((a, b) => a.wallSeconds - b.wallSeconds)[2];
-  return [await againstPlainByWall(wallSeconds / flashSeconds, 5)];
+  const detail = `${wallSeconds.toFixed(2)} s against ${flashSeconds.toFixed(2)} s`;
+  return [
+    atMost(1, "time / the flash's busy time", wallSeconds / flashSeconds, detail),
+    await againstPlainByWall(wallSeconds / flashSeconds, 5),
+  ];
 }
 
 async function dfu(): Promise<Figure[]> {
