@@ -118,7 +118,7 @@ const SIMULATION = {
   symbols: { ...list("file"), ...IMAGES, path: "input", help: "names and lines from an ELF that is not loaded" },
   measure: { ...text("function"), help: "count only while this function, with its callees, runs" },
   place: {
-    ...oneOrMore("name=sram|sram2|flash"),
+    ...oneOrMore("name=sram|sram2|ccm|flash"),
     help: "time a function, an object or the stack as if it lay there; * matches names",
   },
   seed: {

@@ -78,13 +78,12 @@ export class Chip {
     this.context = { clock, state, diagnostics: this.diagnostics };
     this.supply = state.fields({ vdd, vpp });
     const { sramSpan, sramGap } = this.memoryMap;
-    this.bus = new ObservedBus(state, new Ram(heap, state, sramSpan.bytes, sramGap), part, rules);
+    this.bus = new ObservedBus(state, new Ram(heap, state, sramSpan.bytes, sramGap, part.ccm), part, rules);
     this.counters = new Counters(state);
     const { context, supply, bus, counters } = this;
-    bus.placement = layout && new Placement(heap, this.memoryMap, layout);
+    bus.placement = layout && new Placement(heap, this.memoryMap, bus.ram, layout);
     mapMissingMemory(bus, this.diagnostics, "sram");
-    bus.ccm = part.ccm && new Ccm(context, part.ccm);
-    if (bus.ccm) bus.map(bus.ccm.area.address, bus.ccm.area.bytes, bus.ccm);
+    if (part.ccm) bus.map(part.ccm.address, part.ccm.bytes, new Ccm(bus.ram, this.diagnostics));
 
     // The core is built on the flash interface, so the interrupt line between them is joined afterwards.
     const irq: InterruptLine = { set: (level) => line.set(level), canInterrupt: () => line.canInterrupt() };
@@ -104,7 +103,7 @@ export class Chip {
       unprotected: () => this.peripherals.backupSram.erase(),
     });
     const { core, flash, peripherals } = this;
-    this.power = new Power({ context, supply, core, ram: bus.ram, ccm: bus.ccm, flash, peripherals }, settings);
+    this.power = new Power({ context, supply, core, ram: bus.ram, flash, peripherals }, settings);
   }
 
   /** Tells of anything but the core's own stores to SRAM that may have changed memory. Returns the removers. */

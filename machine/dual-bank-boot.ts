@@ -11,7 +11,7 @@ export function chooseBoot(flash: Flash, map: MemoryMap): { boot: BootSource; sw
   if (boot !== "flash" || !options.bootFromBank2) return { boot, swapsBanks: false };
   const isBootable = (bank: number): boolean => {
     const below = cells.read(main.address + bank * BANK_BYTES, 4) - 1;
-    return map.isSram(below) || map.isCcm(below);
+    return map.isRam(below);
   };
   if (isBootable(1)) return { boot, swapsBanks: true };
   return { boot: isBootable(0) || options.rdpLevel === 2 ? boot : "system", swapsBanks: false };

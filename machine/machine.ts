@@ -230,8 +230,7 @@ export class Machine {
     const rtc = blockNamed(this.chip.part, "RTC");
     const { backupSram, rngs } = this.chip.peripherals;
     const stream = new Uint8Array(Float64Array.from(rngs, ({ position }) => position).buffer);
-    const { ram, ccm } = this.chip.bus;
-    const memories = [ram, backupSram, ...(ccm ? [ccm] : [])].map(({ bytes }) => bytes.slice());
+    const memories = [this.chip.bus.ram, backupSram].map(({ bytes }) => bytes.slice());
     return [...memories, this.read(rtc.address, rtc.bytes), stream];
   }
 

@@ -5,7 +5,6 @@ import { Listeners } from "../base/listeners.ts";
 import type { Core, Halt } from "../cpu/core.ts";
 import type { Flash } from "../flash/flash.ts";
 import type { BootSource } from "../flash/protection.ts";
-import type { Ccm } from "../memory/ccm.ts";
 import { MemoryMap } from "../memory/memory-map.ts";
 import type { Ram } from "../memory/ram.ts";
 import type { Peripherals, ResetCause } from "../peripherals/peripherals.ts";
@@ -39,7 +38,6 @@ interface Blocks {
   readonly supply: { vdd: number };
   readonly core: Core;
   readonly ram: Ram;
-  readonly ccm: Ccm | undefined;
   readonly flash: Flash;
   readonly peripherals: Peripherals;
 }
@@ -260,9 +258,7 @@ export class Power {
   }
 
   private forgetRam(): void {
-    const { ram, ccm } = this.blocks;
-    ram.load(0, this.noise);
-    ccm?.bytes.set(this.noise.subarray(-ccm.bytes.length));
+    this.blocks.ram.load(0, this.noise);
   }
 
   private loseSupply(): void {

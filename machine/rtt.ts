@@ -1,7 +1,6 @@
 import { readBytes } from "../base/bytes.ts";
 import type { Timer } from "../base/clock.ts";
 import type { Image } from "../loader/image.ts";
-import { RAM_BASE } from "../memory/ram.ts";
 import type { SymbolTable } from "../symbols/symbol-table.ts";
 import type { Chip } from "./chip.ts";
 
@@ -70,7 +69,7 @@ export class Rtt {
     const { bytes } = this.chip.bus.ram;
     const offset = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).indexOf(ID);
     if (offset < 0) return;
-    this.now.found = RAM_BASE + offset;
+    this.now.found = this.chip.bus.ram.addressOf(offset);
     this.watch(this.now.found);
     this.drain(this.now.found);
   }
@@ -88,23 +87,24 @@ export class Rtt {
 
   private drain(block: number): void {
     const { chip, now } = this;
-    const memory = chip.bus.ram.bytes;
-    const at = block - RAM_BASE;
-    if (!this.enabled || at < 0 || at + Block.RdOff + 4 > memory.length) return;
+    const { ram } = chip.bus;
+    const memory = ram.bytes;
+    const at = ram.offsetOf(block, Block.RdOff + 4);
+    if (!this.enabled || at < 0) return;
     if (!ID.every((byte, index) => memory[at + index] === byte)) return;
     const word = (offset: Block): number => readBytes(memory, at + offset, 4);
     const [buffer, size, written, read] = [
-      word(Block.Buffer) - RAM_BASE,
+      ram.offsetOf(word(Block.Buffer), word(Block.Size)),
       word(Block.Size),
       word(Block.WrOff),
       word(Block.RdOff),
     ];
-    if (word(Block.UpBuffers) === 0 || buffer < 0 || buffer + size > memory.length) return;
+    if (word(Block.UpBuffers) === 0 || buffer < 0) return;
     // Start-up code that fills the block in has not come to RdOff yet.
     if (written >= size || read >= size || written === read || (written === 0 && read !== now.read)) return;
     const ring = memory.subarray(buffer, buffer + size);
     now.read = written;
-    chip.bus.ram.write(at + Block.RdOff, 4, written);
+    ram.write(at + Block.RdOff, 4, written);
     chip.print(
       written > read ? ring.subarray(read, written) : Buffer.concat([ring.subarray(read), ring.subarray(0, written)]),
     );

@@ -7,7 +7,6 @@ import type { Part } from "../parts/part.ts";
 import { findPart } from "../parts/parts.ts";
 import { BIT_BAND_ALIAS_BYTES, BIT_BAND_ALIAS_OFFSET, BitBand } from "./bit-band.ts";
 import { BusMatrix } from "./bus-matrix.ts";
-import type { Ccm } from "./ccm.ts";
 import { BusError, type Counting, type Device, type Master, type Port } from "./device.ts";
 import { MemoryMap } from "./memory-map.ts";
 import type { Placement } from "./placement.ts";
@@ -27,8 +26,7 @@ export interface Mapping {
 export class Bus {
   readonly memoryMap: MemoryMap;
   readonly matrix: BusMatrix;
-  /** These two are set before the core is built, or never. */
-  ccm: Ccm | undefined = undefined;
+  /** It is set before the core is built, or never. */
   placement: Placement | undefined = undefined;
   /** Told when an address may have come to mean something else. */
   onRemapped: () => void = () => {};
@@ -52,7 +50,7 @@ export class Bus {
     this.memoryMap = MemoryMap.of(part);
     this.matrix = new BusMatrix(part, rules);
     state.add({ save: () => ({ ...this.alias }), restore: ({ target, size }) => this.setAlias(target, size) });
-    this.map(RAM_BASE, ram.bytes.length, ram);
+    this.map(RAM_BASE, ram.sramBytes, ram);
     for (const base of [RAM_BASE, PERIPHERAL_BASE]) {
       this.map(base + BIT_BAND_ALIAS_OFFSET, BIT_BAND_ALIAS_BYTES, new BitBand(this, base));
     }

@@ -61,13 +61,18 @@ export class MemoryMap {
     return kind === "main flash" || kind === "information block";
   }
 
-  /** Where variables and stacks may lie. The backup SRAM and external memory are not counted. */
+  /** The backup SRAM and external memory are not counted. */
   isSram(address: number): boolean {
     return contains(this.sramSpan, address) && !contains(this.sramGap, address);
   }
 
   isCcm(address: number): boolean {
     return this.part.ccm !== undefined && contains(this.part.ccm, address);
+  }
+
+  /** SRAM or the CCM: where variables and stacks may lie. */
+  isRam(address: number): boolean {
+    return this.isSram(address) || this.isCcm(address);
   }
 
   sectorAt(address: number): Sector | undefined {

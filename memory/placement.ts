@@ -1,5 +1,6 @@
 import type { Heap } from "./heap.ts";
 import { contains, type MemoryMap } from "./memory-map.ts";
+import type { Ram } from "./ram.ts";
 
 /** The words from `start` up to `end` are timed as if they began at `to`. */
 export interface Move {
@@ -21,29 +22,32 @@ export interface Layout {
 
 /** Times code and data as if they lay elsewhere. Their addresses and their contents stay as they are. */
 export class Placement {
-  /** For each word of main flash, and of SRAM: what to add to its address. */
+  /** For each word of main flash, and of `Ram.bytes`: what to add to its address. */
   readonly flashShifts: Int32Array;
-  readonly sramShifts: Int32Array;
+  readonly ramShifts: Int32Array;
 
   constructor(
     heap: Heap,
     readonly map: MemoryMap,
+    private readonly ram: Ram,
     readonly layout: Layout,
   ) {
     this.flashShifts = heap.words(map.flash.bytes >> 2);
-    this.sramShifts = heap.words(map.sramSpan.bytes >> 2);
+    this.ramShifts = heap.words(ram.bytes.length >> 2);
     for (const { start, end, to } of layout.moves) {
-      const [shifts, { address }] = contains(map.flash, start)
-        ? [this.flashShifts, map.flash]
-        : [this.sramShifts, map.sramSpan];
-      shifts.fill((to & ~3) - (start & ~3), (start - address) >> 2, (end - address + 3) >> 2);
+      const { address, offset } = ram.areas[map.isCcm(start) ? 1 : 0];
+      const [shifts, base] = contains(map.flash, start)
+        ? [this.flashShifts, map.flash.address]
+        : [this.ramShifts, address - offset];
+      shifts.fill((to & ~3) - (start & ~3), (start - base) >> 2, (end - base + 3) >> 2);
     }
   }
 
   /** Where an unsigned address is timed. */
   timed(address: number): number {
-    const { flash, sramSpan } = this.map;
+    const { flash } = this.map;
     if (contains(flash, address)) return address + this.flashShifts[(address - flash.address) >> 2];
-    return contains(sramSpan, address) ? address + this.sramShifts[(address - sramSpan.address) >> 2] : address;
+    const offset = this.ram.offsetOf(address);
+    return offset < 0 ? address : address + this.ramShifts[offset >> 2];
   }
 }

@@ -24,10 +24,10 @@ const PRIVATE_END = 0xe0100000;
 
 /** Hears of the accesses that do not take the fast path, to learn what the code is doing. */
 export interface AccessObserver {
-  /** These two are for anything but SRAM and code memory. `steady` is what the device said before the read. */
+  /** These two are for anything but RAM and code memory. `steady` is what the device said before the read. */
   deviceRead(instruction: TimedInstruction, address: number, value: number, steady: boolean, mayCount: boolean): void;
   deviceStoring(instruction: TimedInstruction, address: number, size: Size, value: number): void;
-  /** A store to SRAM at this offset is about to happen. */
+  /** A store at this offset in `Ram.bytes` is about to happen. */
   ramStoring(offset: number): void;
 }
 
@@ -172,7 +172,7 @@ export class DataPort {
 
   /** The `ExecOutcome` bit for an unsigned address. */
   routeTo(address: number): number {
-    if (isOnCodeBus(address)) return ExecOutcome.CodeBus;
+    if (isOnCodeBus(address)) return this.bus.memoryMap.isCcm(address) ? ExecOutcome.Ccm : ExecOutcome.CodeBus;
     return isPrivate(address) ? ExecOutcome.PrivateBus : ExecOutcome.Sram1 << this.matrix.slaveAt(address);
   }
 
@@ -210,12 +210,13 @@ export class DataPort {
     const resolved = this.bus.resolve(address);
     const cell = this.code.locate(resolved);
     if (cell >= 0) return this.readCode(instruction, cell, width);
-    if (this.ramOffset(resolved) < 0) return this.readDevice(instruction, address, width);
+    const offset = this.bus.ram.offsetOf(resolved);
+    if (offset < 0) return this.readDevice(instruction, address, width);
     const timed = this.bus.timed(address);
     if (timed === address) this.outcome |= this.routeTo(address);
     else this.timeElsewhere(timed);
     if (this.outcome & ExecOutcome.Sram2) this.toSram2(instruction, address);
-    return this.bus.ram.read(resolved - RAM_BASE, width);
+    return this.bus.ram.read(offset, width);
   }
 
   private readDevice(instruction: TimedInstruction, address: number, width: Size): number {
@@ -286,14 +287,16 @@ export class DataPort {
     this.watchpoints.notify(Access.Write, at, width, value);
   }
 
-  /** A placement times a store only from one SRAM to the other. */
+  /** A placement times a store only from one RAM to another. */
   private storeRoute(address: number): number {
-    const timed = this.bus.timed(address);
-    return this.routeTo(isOnCodeBus(timed) || isOnCodeBus(address) ? address : timed);
+    const route = this.routeTo(address);
+    if (this.bus.placement === undefined || !(route & ExecOutcome.Ram)) return route;
+    const timed = this.routeTo(this.bus.timed(address));
+    return timed & ExecOutcome.Ram ? timed : route;
   }
 
   private write(instruction: TimedInstruction, address: number, width: Size, value: number): void {
-    const offset = this.ramOffset(this.bus.resolve(address));
+    const offset = this.bus.ram.offsetOf(this.bus.resolve(address));
     if (offset >= 0) {
       this.observer.ramStoring(offset);
       this.observer.ramStoring(offset + width - 1);
@@ -349,10 +352,6 @@ export class DataPort {
     const { clock } = this;
     if (tick > clock.tick) clock.tick = tick;
     if (clock.tick >= clock.dueTick) clock.fireDue();
-  }
-
-  private ramOffset(resolved: number): number {
-    return this.bus.memoryMap.isSram(resolved) ? resolved - RAM_BASE : -1;
   }
 
   private privileged(instruction: TimedInstruction): boolean {

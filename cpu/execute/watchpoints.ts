@@ -1,7 +1,7 @@
 import type { Size } from "../../base/bytes.ts";
 import type { Bus } from "../../memory/bus.ts";
 import { behindAlias, isBitBanded } from "../../memory/bus-matrix.ts";
-import { GRANULE_SHIFT, GranuleFlag, RAM_BASE } from "../../memory/ram.ts";
+import { GranuleFlag } from "../../memory/ram.ts";
 import { Access } from "../system-port.ts";
 
 /** Of the eight regions of the ARMv7-M address map: SRAM and Peripheral. */
@@ -76,14 +76,9 @@ export class Watchpoints {
   }
 
   private markRam(on: boolean): void {
-    const { marks, bytes } = this.bus.ram;
     for (const { access, start, end } of this.all) {
-      if (access !== Access.Write) continue;
-      const [from, to] = [start, end].map((address) => Math.min(Math.max(address - RAM_BASE, 0), bytes.length));
-      for (let granule = from >> GRANULE_SHIFT; granule << GRANULE_SHIFT < to; granule++) {
-        if (on) marks[granule] |= GranuleFlag.WriteWatch;
-        else marks[granule] &= ~GranuleFlag.WriteWatch;
-      }
+      if (access === Access.Write)
+        this.bus.ram.mark(start, end, GranuleFlag.WriteWatch, on ? GranuleFlag.WriteWatch : 0);
     }
   }
 }

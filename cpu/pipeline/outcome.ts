@@ -17,13 +17,15 @@ export const enum ExecOutcome {
   Fsmc = 0x200,
   CodeBus = 0x400,
   PrivateBus = 0x800,
+  Ccm = 0x1000,
   Sram = Sram1 | Sram2,
+  Ram = Sram | Ccm,
   /** None of these bits means the System bus. */
-  Bus = CodeBus | PrivateBus,
+  Bus = CodeBus | PrivateBus | Ccm,
   Route = Sram | Ahb1 | Ahb2 | Fsmc | Bus,
 
   /** The cycles added by its operands or its alignment. */
-  ExtraShift = 12,
+  ExtraShift = 13,
   Extra = 0xf << ExtraShift,
   /** How many of an LDM's or STM's transfers belong to the other side of an interrupt. */
   OmittedShift = ExtraShift + 4,
@@ -38,6 +40,11 @@ export const READ_MASK = 3;
 
 export function extraOf(outcome: number): number {
   return (outcome & ExecOutcome.Extra) >> ExecOutcome.ExtraShift;
+}
+
+/** 0 for the System bus. The CCM shares the D-Code bus with flash. */
+export function busOf(route: number): number {
+  return route === ExecOutcome.Ccm ? ExecOutcome.CodeBus : route & ExecOutcome.Bus;
 }
 
 /** One bit. An instruction whose transfers straddle two slaves is timed as if all went to the later one. */

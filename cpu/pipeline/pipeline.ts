@@ -4,7 +4,7 @@ import { Op } from "../decode/instruction.ts";
 import { Reg } from "../registers.ts";
 import { FETCH_WORDS, FetchUnit, QUEUE_REACH } from "./fetch-unit.ts";
 import { FloatUnit } from "./float-unit.ts";
-import { ExecOutcome, extraOf, READ_BITS, READ_MASK, routeOf } from "./outcome.ts";
+import { busOf, ExecOutcome, extraOf, READ_BITS, READ_MASK, routeOf } from "./outcome.ts";
 import { SYSTEM_BUS_WORDS, SystemBus } from "./system-bus.ts";
 import { Elsewhere, type TimedInstruction, Trait, Unit } from "./timed-instruction.ts";
 
@@ -74,7 +74,7 @@ export class Pipeline {
 
   /** When the address of the decoded instruction's first transfer is accepted, were it to take `route`. */
   addressCycle(instruction: TimedInstruction, route: number): number {
-    const ready = Math.max(this.decodable + 1, this.transferStart(instruction, route & ExecOutcome.Bus));
+    const ready = Math.max(this.decodable + 1, this.transferStart(instruction, busOf(route)));
     return route & ExecOutcome.Bus ? ready : Math.max(ready, this.systemBus.lastData);
   }
 
@@ -340,7 +340,7 @@ export class Pipeline {
   private retireTransfer(instruction: TimedInstruction, outcome: number, reads: number): void {
     const traits = instruction.traits & ~(outcome & ExecOutcome.Suspended ? Trait.WritesPc : 0);
     const route = routeOf(outcome);
-    const bus = route & ExecOutcome.Bus;
+    const bus = busOf(route);
     const ready = this.transferStart(instruction, bus);
     const start = this.start(instruction, bus === 0 ? this.awaitSystemBus(instruction.site, ready) : ready);
     const transfers = instruction.cycles - ((outcome & ExecOutcome.Omitted) >> ExecOutcome.OmittedShift);

@@ -202,7 +202,8 @@ export class Timekeeper implements ExceptionTiming {
   }
 
   private slaveOf(frame: number): Slave {
-    return isOnCodeBus(frame) ? Slave.Sram1 : this.bus.matrix.slaveAt(this.bus.timed(frame));
+    const timed = this.bus.timed(frame);
+    return isOnCodeBus(timed) ? Slave.Sram1 : this.bus.matrix.slaveAt(timed);
   }
 
   private oweForSram(cycles: number): void {

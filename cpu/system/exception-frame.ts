@@ -3,7 +3,7 @@
 import { hex } from "../../base/format.ts";
 import type { Bus } from "../../memory/bus.ts";
 import { BusError } from "../../memory/device.ts";
-import { GRANULE_SHIFT, GranuleFlag, RAM_BASE } from "../../memory/ram.ts";
+import { GRANULE_SHIFT, GranuleFlag } from "../../memory/ram.ts";
 import type { Watchpoints } from "../execute/watchpoints.ts";
 import type { Fault } from "../fault.ts";
 import { Access, type SystemPort } from "../system-port.ts";
@@ -77,26 +77,27 @@ export class FrameStacker {
 
   /** Returns the first fault, if there was one. The other words are written all the same. */
   store(bytes: number, address: number, privileged: boolean): Fault | undefined {
-    if (!this.isPlainRam(address, bytes)) return this.transfer(address, bytes, Access.Write, privileged);
-    const first = (address - RAM_BASE) >> 2;
+    const first = this.plainWordAt(address, bytes);
+    if (first < 0) return this.transfer(address, bytes, Access.Write, privileged);
     for (let word = 0; word < bytes >> 2; word++) this.ramWords[first + word] = this.words[word];
     return undefined;
   }
 
   load(bytes: number, address: number, privileged: boolean): Fault | undefined {
-    if (!this.isPlainRam(address, bytes)) return this.transfer(address, bytes, Access.Read, privileged);
-    const first = (address - RAM_BASE) >> 2;
+    const first = this.plainWordAt(address, bytes);
+    if (first < 0) return this.transfer(address, bytes, Access.Read, privileged);
     for (let word = 0; word < bytes >> 2; word++) this.words[word] = this.ramWords[first + word];
     return undefined;
   }
 
-  private isPlainRam(address: number, length: number): boolean {
-    const { plainBytes, marks } = this.bus.ram;
-    const offset = address - RAM_BASE;
-    if (offset < 0 || offset + length > plainBytes || this.protection.mpuActive) return false;
+  /** Where a frame begins in `ramWords`, or -1 unless it lies in RAM that needs no check. */
+  private plainWordAt(address: number, length: number): number {
+    const { marks } = this.bus.ram;
+    const offset = this.bus.ram.offsetOf(address, length);
+    if (offset < 0 || this.protection.mpuActive) return -1;
     let marked = 0;
     for (let at = offset >> GRANULE_SHIFT; at << GRANULE_SHIFT < offset + length; at++) marked |= marks[at];
-    return !this.watchpoints.watchesReads && (marked & (GranuleFlag.Code | GranuleFlag.WriteWatch)) === 0;
+    return this.watchpoints.watchesReads || marked & (GranuleFlag.Code | GranuleFlag.WriteWatch) ? -1 : offset >> 2;
   }
 
   private transfer(address: number, bytes: number, access: Access, privileged: boolean): Fault | undefined {

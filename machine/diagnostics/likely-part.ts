@@ -19,7 +19,7 @@ export function likelyPart({ segments, symbols = [] }: File, runsIt: (part: Part
   const misfit = (part: Part): number => {
     const map = MemoryMap.of(part);
     const isBeyond = segments.some(({ address, bytes }) => !map.memoryAt(map.throughAlias(address + bytes.length - 1)));
-    const holdsStack = map.isSram(stack - 1) || map.isCcm(stack - 1);
+    const holdsStack = map.isRam(stack - 1);
     const endsAtStack = part.sram.address + part.sram.bytes === stack;
     const raised = new Set(part.blocks.flatMap(({ interrupts }) => interrupts));
     const lacking = [...handlers].filter((name) => !raised.has(name));

@@ -134,10 +134,10 @@ export class DataFlow<Origin extends Ranked> {
     const index = this.merge(registers[rn], registers[rm]);
     for (const [at, register] of moved.entries()) {
       const { address, size, origin } = accesses[accesses.length - moved.length + at];
-      const isSram = memoryMap.isSram(address);
+      const isRam = memoryMap.isRam(address);
       if (STORES.includes(op)) {
-        if (isSram) this.put(address, size, registers[register]);
-      } else if (isSram) {
+        if (isRam) this.put(address, size, registers[register]);
+      } else if (isRam) {
         this.set(register, this.merge(origin ? [origin] : this.none, this.originsAt(address)), address);
       } else {
         // What is looked up in a constant table depends on the index.

@@ -103,7 +103,7 @@ export class Reads {
 
   private nameOf(address: number): string | undefined {
     const { bus, stacks, core, memoryMap } = this.chip;
-    if (!memoryMap.isSram(address) && !memoryMap.isFlash(address)) return bus.describe(address);
+    if (!memoryMap.isRam(address) && !memoryMap.isFlash(address)) return bus.describe(address);
     const object = stacks.unwinder.locate(core.registers.pc).program?.file.objectAt(address);
     return object && `${object.name} (${hex(address)})`;
   }

@@ -94,7 +94,7 @@ export class Recorder {
 
   private factAt(address: number, size: Size): Fact | undefined {
     const { memoryMap, core, bus } = this.chip;
-    if (memoryMap.isSram(address)) return this.sram.factAt(address, size);
+    if (memoryMap.isRam(address)) return this.sram.factAt(address, size);
     if (!memoryMap.isFlash(address)) return this.registers.factAt(address, size);
     const { pc } = core.registers;
     const { file } = this.watchers.programs.now;
@@ -107,7 +107,7 @@ export class Recorder {
 
   private pollAt(address: number, size: Size, value: number): Read | undefined {
     const { memoryMap } = this.chip;
-    return memoryMap.isSram(address) || memoryMap.isFlash(address) ? undefined : this.polls.read(address, size, value);
+    return memoryMap.isRam(address) || memoryMap.isFlash(address) ? undefined : this.polls.read(address, size, value);
   }
 
   private stored(address: number, transfer: Transfer): void {
@@ -117,7 +117,7 @@ export class Recorder {
     const belowSp = (r[Reg.SP] >>> 0) - address;
     const isOwnFrame =
       base === Reg.SP || (base === FRAME_POINTER && r[base] === r[Reg.SP]) || (belowSp > 0 && belowSp <= PUSHED_BYTES);
-    if (memoryMap.isSram(address)) this.sram.stored(address, transfer, isOwnFrame);
+    if (memoryMap.isRam(address)) this.sram.stored(address, transfer, isOwnFrame);
     if (address >= PERIPHERAL_BASE) this.statuses.stored(address, transfer.value);
     this.polls.accessed(address, address >= PERIPHERAL_BASE);
     this.accesses.push({ address, size: transfer.size });
@@ -145,7 +145,7 @@ export class Recorder {
     const { flow } = this;
     const block = this.chip.core.registers.r[1] >>> 0;
     this.reads.actOn(
-      [...flow.originsOf(1), ...(this.chip.memoryMap.isSram(block) ? flow.originsAt(block + 4) : [])],
+      [...flow.originsOf(1), ...(this.chip.memoryMap.isRam(block) ? flow.originsAt(block + 4) : [])],
       undefined,
     );
   }

@@ -75,7 +75,7 @@ export class SramHistory {
 
   factAt(address: number, size: Size): Fact | undefined {
     const word = address - (address % 4);
-    const offset = word - this.chip.memoryMap.sram.address;
+    const offset = this.chip.bus.ram.offsetOf(word);
     const message = this.messages.get(word);
     const isNoise = readBytes(this.chip.bus.ram.bytes, offset, 4) === readBytes(this.noise, offset, 4);
     const store = isNoise ? undefined : this.lastStore(address);
@@ -104,7 +104,7 @@ export class SramHistory {
       earlier?.end === address && earlier.size === size ? earlier : { start: address, end: address, size };
     transfer.end += size;
     const word = address - (address % 4);
-    if (this.chip.memoryMap.isSram(word)) this.byDma.set(word, { transfer, value: this.chip.peekWord(word) });
+    if (this.chip.memoryMap.isRam(word)) this.byDma.set(word, { transfer, value: this.chip.peekWord(word) });
   }
 
   private ofDma({ start, end, size }: DmaTransfer): Fact {

@@ -6,9 +6,10 @@ import { VENEER } from "../../cpu/pipeline/veneers.ts";
 import type { Image } from "../../loader/image.ts";
 import { contains, MemoryMap } from "../../memory/memory-map.ts";
 import type { Layout, Move } from "../../memory/placement.ts";
+import type { Area } from "../../parts/part.ts";
 import type { FileSymbols, FirmwareSymbol } from "../../symbols/file-symbols.ts";
 import type { SymbolTable } from "../../symbols/symbol-table.ts";
-import type { Range } from "../../symbols/types.ts";
+import type { ImageSection, Range } from "../../symbols/types.ts";
 import type { Settings } from "../options.ts";
 import { type Home, parseRequests } from "./requests.ts";
 import { directCallees, veneersOf } from "./veneers.ts";
@@ -38,8 +39,8 @@ export function layOut({ place, part }: Settings, images: readonly Image[], tabl
     );
   }
   const stacks = table.files.flatMap((file) => stackOf(file, map) ?? []);
-  if (stack && stacks.length === 0) throw new InputError("place stack: no image starts with a stack pointer in SRAM");
-  if (stack) for (const range of stacks) linker.moveWithinSram(range, stack);
+  if (stack && stacks.length === 0) throw new InputError("place stack: no image starts with a stack pointer in RAM");
+  if (stack) for (const range of stacks) linker.moveToRam(range, stack);
   return linker;
 }
 
@@ -61,11 +62,12 @@ class Linker implements Layout {
   }
 
   /** Only the bank matters to the timing. What is larger than the bank is timed as if it all fitted. */
-  moveWithinSram({ start, end }: Range, home: Home): void {
-    const { sram, sram2 } = this.map.part;
-    const bank = home === "sram2" ? sram2 : sram;
-    for (let top = end; top > start && sram2.bytes > 0; top -= sram2.bytes) {
-      this.move({ start: Math.max(start, top - sram2.bytes), end: top }, bank.address);
+  moveToRam({ start, end }: Range, home: Home): void {
+    const { sram, sram2, ccm = sram } = this.map.part;
+    const sram1 = { address: sram.address, bytes: Math.min(sram.bytes, sram2.address - sram.address) };
+    const { address, bytes } = home === "sram2" ? sram2 : home === "ccm" ? ccm : sram1;
+    for (let top = end; top > start && bytes > 0; top -= bytes) {
+      this.move({ start: Math.max(start, top - bytes), end: top }, address);
     }
   }
 
@@ -73,11 +75,16 @@ class Linker implements Layout {
     if (moved.length === 0) return;
     const { map } = this;
     const leaving = moved.filter(({ start, home }) => contains(map.flash, start) && home !== "flash");
-    const arriving = moved.filter(({ start, home }) => map.isSram(start) && home === "flash");
+    const arriving = moved.filter(({ start, home }) => map.isRam(start) && home === "flash");
     for (const [veneer, target] of veneersOf(file)) this.oldVeneers.set(veneer, target);
     this.linkFlash(file, leaving, arriving);
-    this.growData(file, bytesOf(leaving.filter(({ home }) => home === "sram1")) - bytesOf(arriving), bytesOf(leaving));
-    for (const one of moved) if (one.home !== "flash") this.moveWithinSram(one, one.home);
+    const fromSram = moved.filter(({ start, home }) => map.isSram(start) && (home === "flash" || home === "ccm"));
+    const toSram = moved.filter(({ start, home }) => !map.isSram(start) && home.startsWith("sram"));
+    const toCcm = moved.filter(({ start, home }) => !map.isCcm(start) && home === "ccm");
+    demandRoom(file, "SRAM", map.sramSpan, bytesOf(toSram), map.sramGap.bytes);
+    if (map.part.ccm) demandRoom(file, "CCM", map.part.ccm, bytesOf(toCcm));
+    this.growData(file, bytesOf(toSram.filter(({ home }) => home === "sram1")) - bytesOf(fromSram));
+    for (const one of moved) if (one.home !== "flash") this.moveToRam(one, one.home);
   }
 
   /** What follows a gap moves down into it. Whatever comes to flash, and then the veneers, go behind the last function. */
@@ -133,34 +140,37 @@ class Linker implements Layout {
   }
 
   /** More in `.data` pushes the last variables of SRAM1 over into SRAM2. */
-  private growData(file: FileSymbols, bytes: number, needed: number): void {
+  private growData(file: FileSymbols, bytes: number): void {
     const { map } = this;
-    const sections = (file.source.sections ?? []).filter(({ address }) => map.isSram(address));
-    const free = sections.reduce((left, { size }) => left - size, map.sramSpan.bytes - map.sramGap.bytes);
-    if (needed > free) {
-      throw new InputError(
-        `place: that needs ${byteSize(needed)} of SRAM, and ${file.name} leaves ${byteSize(free)} free`,
-      );
-    }
     const boundary = map.part.sram2.address;
-    for (const { address, size } of sections) {
-      this.moveWithinSram(
-        { start: Math.max(address, boundary - bytes), end: Math.min(address + size, boundary) },
-        "sram2",
-      );
+    for (const { address, size } of sectionsIn(file, map.sramSpan)) {
+      this.moveToRam({ start: Math.max(address, boundary - bytes), end: Math.min(address + size, boundary) }, "sram2");
     }
   }
+}
+
+function sectionsIn({ source }: FileSymbols, area: Area): ImageSection[] {
+  return (source.sections ?? []).filter(({ address }) => contains(area, address));
+}
+
+function demandRoom(file: FileSymbols, memory: string, area: Area, needed: number, missing: number = 0): void {
+  const free = sectionsIn(file, area).reduce((left, { size }) => left - size, area.bytes - missing);
+  if (needed > Math.max(free, 0))
+    throw new InputError(
+      `place: that needs ${byteSize(needed)} of ${memory}, and ${file.name} leaves ${byteSize(free)} free`,
+    );
 }
 
 /** The main stack, as far down as it can be told from the variables: an array of its own, or what lies above the last. */
 export function stackOf(file: FileSymbols, map: MemoryMap): Range | undefined {
   const [first] = file.source.segments.toSorted((a, b) => a.address - b.address);
   const top = first && first.bytes.length >= 4 ? readBytes(first.bytes, 0, 4) >>> 0 : 0;
-  if (!map.isSram(top - 1)) return undefined;
+  const ram = map.isCcm(top - 1) ? map.part.ccm : map.isSram(top - 1) && map.sram;
+  if (!ram) return undefined;
   const array = file.objectAt(top - 1);
   if (array) return wordsOf(array);
   const below = file.symbols.filter(({ address, size }) => size > 0 && address < top);
-  return { start: below.reduce((floor, one) => Math.max(floor, wordsOf(one).end), map.sram.address), end: top };
+  return { start: below.reduce((floor, one) => Math.max(floor, wordsOf(one).end), ram.address), end: top };
 }
 
 /** A word that two neighbours share goes with the later one, whose first instruction it holds. */

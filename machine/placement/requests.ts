@@ -5,7 +5,7 @@ import type { FirmwareSymbol } from "../../symbols/file-symbols.ts";
 import { withoutSuffixes } from "../../symbols/names.ts";
 import { isPlainName, type SymbolTable } from "../../symbols/symbol-table.ts";
 
-export type Home = "flash" | "sram1" | "sram2";
+export type Home = "flash" | "sram1" | "sram2" | "ccm";
 
 export interface Requests {
   readonly symbols: Map<FirmwareSymbol, Home>;
@@ -14,7 +14,13 @@ export interface Requests {
   offset: number;
 }
 
-const HOMES: Readonly<Record<string, Home>> = { flash: "flash", sram: "sram1", sram1: "sram1", sram2: "sram2" };
+const HOMES: Readonly<Record<string, Home>> = {
+  flash: "flash",
+  sram: "sram1",
+  sram1: "sram1",
+  sram2: "sram2",
+  ccm: "ccm",
+};
 
 /** Of two requests for one symbol, the later holds. */
 export function parseRequests(texts: readonly string[], table: SymbolTable, map: MemoryMap): Requests {
@@ -27,15 +33,15 @@ export function parseRequests(texts: readonly string[], table: SymbolTable, map:
     const home = Object.hasOwn(HOMES, where.toLowerCase()) ? HOMES[where.toLowerCase()] : undefined;
     if (name === "image" && !home) {
       requests.offset = /^\+(0|4|8|12)$/.test(where) ? Number(where) : refuse("an image moves by +4, +8 or +12 bytes");
-    } else if (!home) refuse("write NAME=sram, NAME=sram2 or NAME=flash");
+    } else if (!home) refuse(`write NAME=sram, NAME=sram2${map.part.ccm ? ", NAME=ccm" : ""} or NAME=flash`);
     else if (home === "sram2" && map.part.sram2.bytes === 0) refuse(`the ${map.part.name} has no SRAM2`);
+    else if (home === "ccm" && !map.part.ccm) refuse(`the ${map.part.name} has no CCM`);
     else if (name === "stack") requests.stack = home === "flash" ? refuse("a stack cannot lie in flash") : home;
     else {
-      const found = symbolsFor(name, table).filter(
-        ({ address }) => contains(map.flash, address) || map.isSram(address),
-      );
+      const found = symbolsFor(name, table).filter(({ address }) => contains(map.flash, address) || map.isRam(address));
       const sized = found.filter(({ size }) => size > 0);
       if (sized.length === 0) refuse(whyNothing(name, table));
+      if (home === "ccm" && sized.some(({ kind }) => kind === "function")) refuse("the CCM cannot hold code");
       for (const symbol of sized) requests.symbols.set(symbol, home);
     }
   }
@@ -60,5 +66,5 @@ function whyNothing(name: string, table: SymbolTable): string {
   const isInlined = isPlainName(name) && !name.includes("*") && table.lookUp(name).copies.length > 0;
   return isInlined
     ? "it was inlined everywhere, so place the function that holds it"
-    : "no function or object with a size, in flash or SRAM, matches that";
+    : "no function or object with a size, in flash or RAM, matches that";
 }

@@ -32,7 +32,7 @@ export class TableRecogniser {
 
   /** On any part of the family. It need not be aligned: ST's older linker scripts give 0x2001FFFF. */
   isStackTop(word: number): boolean {
-    return this.largest.isSram(word - 1) || this.largest.isCcm(word - 1);
+    return this.largest.isRam(word - 1);
   }
 
   /** Whether a jump to this value comes to memory that could hold code. */

@@ -2,7 +2,6 @@ import { readBytes } from "../../base/bytes.ts";
 import type { Core } from "../../cpu/core.ts";
 import { isContinuation, Reg } from "../../cpu/registers.ts";
 import type { Bus } from "../../memory/bus.ts";
-import { RAM_BASE } from "../../memory/ram.ts";
 
 /** All that unwinding needs of the core at one moment. */
 export interface SavedContext {
@@ -22,8 +21,8 @@ export interface SavedContext {
 }
 
 /** It is valid until the core goes on. */
-export function presentContext({ registers: { r }, system }: Core, { ram, ccm, memoryMap }: Bus): SavedContext {
-  const home = memoryMap.isCcm(r[Reg.SP] - 1) ? ccm : undefined;
+export function presentContext({ registers: { r }, system }: Core, { ram }: Bus): SavedContext {
+  const home = ram.areas[ram.offsetOf((r[Reg.SP] - 1) >>> 0) < ram.sramBytes ? 0 : 1];
   return {
     pc: r[Reg.PC] >>> 0,
     r,
@@ -31,8 +30,8 @@ export function presentContext({ registers: { r }, system }: Core, { ram, ccm, m
     psp: system.special.stackPointer(true),
     heldFrame: system.heldFrame,
     suspended: isContinuation(r[Reg.ITSTATE]),
-    memory: (home ?? ram).bytes,
-    base: home?.area.address ?? RAM_BASE,
+    memory: home.contents,
+    base: home.address,
   };
 }
 

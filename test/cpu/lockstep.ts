@@ -47,10 +47,7 @@ export function countModules() {
 
 function stateOf({ chip }) {
   const { core, clock, bus } = chip;
-  const sram = createHash("md5")
-    .update(bus.ram.bytes)
-    .update(bus.ccm?.bytes ?? "")
-    .digest("hex");
+  const sram = createHash("md5").update(bus.ram.bytes).digest("hex");
   return {
     registers: [...core.registers.r.subarray(0, 16), ...core.registers.r.subarray(Reg.S0)],
     xpsr: core.system.xpsr,

@@ -100,15 +100,16 @@ function followAccess(
   const { instruction: i, r, counting } = step;
   const { variables, guards, sources } = analysis;
   const address = bus.resolve(at >>> 0);
-  const inRam = bus.memoryMap.isSram(address);
+  const offset = bus.ram.offsetOf(address);
+  const inRam = offset >= 0;
   let delta = INVARIANT;
   if (i.traits & Trait.Store) {
     delta = followExtension(guards, variables.read(register), r[register], 8 * width, false);
-    if (inRam) variables.store(address - RAM_BASE, width, delta);
-    if (!inRam || mayBeCode(bus, address) || mayBeCode(bus, address + width - 1)) guards.freeze(delta);
+    if (inRam) variables.store(offset, width, delta);
+    if (!inRam || mayBeCode(bus, offset) || mayBeCode(bus, offset + width - 1)) guards.freeze(delta);
     return;
   }
-  if (inRam) delta = variables.load(address - RAM_BASE, width);
+  if (inRam) delta = variables.load(offset, width);
   else if (counting) {
     delta = followExtension(guards, sources.readCounter(counting), loaded, 8 * width, false);
     if (address & (width - 1)) guards.freeze(delta);
@@ -119,6 +120,6 @@ function followAccess(
   variables.write(register, delta);
 }
 
-function mayBeCode({ ram }: Bus, address: number): boolean {
-  return (ram.marks[(address - RAM_BASE) >> GRANULE_SHIFT] & GranuleFlag.Code) !== 0;
+function mayBeCode({ ram }: Bus, offset: number): boolean {
+  return (ram.marks[offset >> GRANULE_SHIFT] & GranuleFlag.Code) !== 0;
 }

@@ -14,12 +14,19 @@ import { Control } from "./workspace.ts";
 
 const ADDRESS = get(Local.Address);
 
+export const BELOW_SRAM: Code = w.below(ADDRESS, int(RAM_BASE));
+
+/** Of an address that is known to be in flash or in RAM. */
+export function isInFlash({ space: { ram } }: GuestState): Code {
+  return ram.ccm.bytes > 0 ? w.below(ADDRESS, int(ram.ccm.address)) : BELOW_SRAM;
+}
+
 /**
- * Replaces `Local.Address` with where it is timed. The transfers have `bytes`, and are known to lie in SRAM or in main
+ * Replaces `Local.Address` with where it is timed. The transfers have `bytes`, and are known to lie in RAM or in main
  * flash. It bails out unless they all move alike, and to a memory that the slot has been seen to reach.
  */
 export function placeAddress(guest: GuestState, placement: Placement, bytes: number, mayLieInFlash: boolean): Code {
-  const { code, matrix } = guest.space;
+  const { code, matrix, ram } = guest.space;
   const { srams, readsFlash } = guest.slot;
   const shift = (shifts: Int32Array, base: number): Code => {
     const at = (distance: number): Code =>
@@ -29,19 +36,19 @@ export function placeAddress(guest: GuestState, placement: Placement, bytes: num
     );
     return [set(Local.Result, at(0)), bytes > 1 && !isAlignedSingle(guest, bytes) ? differs : []];
   };
-  const inSram = shift(placement.sramShifts, RAM_BASE);
-  const inFlash = w.below(ADDRESS, int(RAM_BASE));
+  const [inSram, inCcm] = ram.areas.map(({ address, offset }) => shift(placement.ramShifts, address - offset));
+  const inRam = inCcm ? w.when(BELOW_SRAM, inCcm, inSram) : inSram;
+  const inFlash = isInFlash(guest);
   const sram2 = RAM_BASE + matrix.sram2Offset;
-  const wrongSram =
-    srams === ExecOutcome.Sram1
-      ? guest.bailIf(w.above(ADDRESS, int(sram2 - bytes)))
-      : srams === ExecOutcome.Sram2
-        ? guest.bailIf(w.below(ADDRESS, int(sram2)))
-        : [];
+  const wrongSram = [
+    srams & ExecOutcome.Sram2 ? [] : guest.bailIf(w.above(ADDRESS, int(sram2 - bytes))),
+    srams & ExecOutcome.Sram1 ? [] : guest.bailIf(w.below(ADDRESS, int(sram2))),
+  ];
+  const wrongRam = inCcm ? w.when(BELOW_SRAM, srams & ExecOutcome.Ccm ? [] : guest.bail(), wrongSram) : wrongSram;
   return [
-    mayLieInFlash ? w.when(inFlash, shift(placement.flashShifts, code.base), inSram) : inSram,
+    mayLieInFlash ? w.when(inFlash, shift(placement.flashShifts, code.base), inRam) : inRam,
     set(Local.Address, w.add(ADDRESS, get(Local.Result))),
-    readsFlash ? w.when(inFlash, [], wrongSram) : [guest.bailIf(inFlash), wrongSram],
+    readsFlash ? w.when(inFlash, [], wrongRam) : [guest.bailIf(inFlash), wrongRam],
   ];
 }
 

@@ -1,7 +1,6 @@
 // A region is a set of traces that becomes one WebAssembly function, in which they jump straight to one another.
 
 import { isDataProcessing, Kind, Op, SetsFlags, Shift, unhandled, usesFpu } from "../../decode/instruction.ts";
-import { ExecOutcome } from "../../pipeline/outcome.ts";
 import { Unit } from "../../pipeline/timed-instruction.ts";
 import { Reg } from "../../registers.ts";
 import { emitComputation, emitDataProcessing, flagsReplaced } from "./emit-compute.ts";
@@ -22,6 +21,7 @@ import {
   keyOf,
   loopsToItself,
   type Path,
+  ramBits,
   readsByFormula,
   type Trace,
   type TraceSlot,
@@ -256,7 +256,7 @@ class RegionWriter {
   /** Times the path, and goes to `target`, or else to the address in `Local.Pc`. */
   private exit(guest: GuestState, path: Path, target: number | undefined): Code {
     const last = path.slots[path.length - 1];
-    const bits = last.shift + last.bits + (last.srams === ExecOutcome.Sram ? 1 : 0);
+    const bits = last.shift + last.bits + ramBits(last.srams);
     const { guess, wrong, lookUp, count } = this.timing(path, bits);
     const { restart, again } = this.current;
     // No register is held across the call, or the host would save each one every time that it changes.

@@ -1,4 +1,4 @@
-// Generated code for loads and stores. It reaches SRAM and main flash, and bails out before doing anything otherwise.
+// Generated code for loads and stores. It reaches SRAM, the CCM and main flash, and bails out before doing anything otherwise.
 
 import { DataSide } from "../../../memory/code-memory.ts";
 import { LINE_SHIFT } from "../../../memory/line-cache.ts";
@@ -7,10 +7,11 @@ import { Op, transferredRegisters } from "../../decode/instruction.ts";
 import { ExecOutcome, READ_BITS } from "../../pipeline/outcome.ts";
 import { type TimedInstruction, Trait } from "../../pipeline/timed-instruction.ts";
 import { Reg } from "../../registers.ts";
-import { placeAddress } from "./emit-placed.ts";
+import { BELOW_SRAM, isInFlash, placeAddress } from "./emit-placed.ts";
 import { watchStack } from "./emit-stack.ts";
 import { type GuestState, Import, Local } from "./guest-state.ts";
 import { lookUpData, readBeyondBuffer } from "./runtime-caches.ts";
+import { ramBits } from "./trace.ts";
 import * as w from "./wasm.ts";
 import { type Code, get, int, load, set, tee } from "./wasm.ts";
 import { Control } from "./workspace.ts";
@@ -80,31 +81,43 @@ function outside(offset: Code, width: number, count: number, bytes: number): Cod
   return w.notBelow(w.rotr(offset, int(Math.log2(width))), int(bytes / width - count + 1));
 }
 
-/** Leaves the offset into SRAM in `Local.Offset`. Transfers that reach into SRAM2 count as there. */
+/** Leaves the offset into `Ram.bytes` in `Local.Offset`. Transfers that reach into SRAM2 count as there. */
 function checkRam(guest: GuestState, width: number, count: number, marksWord: Control): Code {
   const { ram, control, matrix, placement } = guest.space;
-  const srams = placement ? ExecOutcome.Sram : guest.slot.srams;
-  const boundary = Math.min(matrix.sram2Offset, ram.bytes.length);
-  const start = srams === ExecOutcome.Sram2 ? boundary : 0;
-  const bytes = (srams === ExecOutcome.Sram1 ? Math.min(boundary, ram.plainBytes) : ram.bytes.length) - start;
-  const unaligned = takesUnaligned(guest);
-  const offset = tee(Local.Offset, w.sub(ADDRESS, int(RAM_BASE)));
-  const within = start === 0 ? offset : w.sub(offset, int(start));
-  const beyond = unaligned
-    ? w.or(
-        outside(within, 1, width, bytes),
-        w.mul(w.and(OFFSET, int(width - 1)), load(control + Control.TrapsUnaligned)),
-      )
-    : outside(within, width, count, bytes);
-  const spansGap = start < ram.plainBytes && start + bytes > ram.plainBytes;
-  const range = spansGap ? w.or(beyond, reachesGap(ram, width * count)) : beyond;
-  if (marksWord === Control.LoadMarks && !guest.guarded) return guest.bailIf(range);
-  const last = count > 1 || unaligned ? width * count - 1 : 0;
+  const rams = placement ? ExecOutcome.Sram | (ram.ccm.bytes > 0 ? ExecOutcome.Ccm : 0) : guest.slot.srams;
+  const srams = rams & ExecOutcome.Sram;
+  const boundary = Math.min(matrix.sram2Offset, ram.sramBytes);
+  const inSram = (): Code => {
+    const end = srams === ExecOutcome.Sram1 ? Math.min(boundary, ram.plainBytes) : ram.sramBytes;
+    return isBeyond(guest, width, count, srams === ExecOutcome.Sram2 ? boundary : 0, end);
+  };
+  const inCcm = (): Code => isBeyond(guest, width, count, ram.sramBytes, ram.bytes.length);
+  const range =
+    rams & ExecOutcome.Ccm && srams !== 0
+      ? w.when(BELOW_SRAM, guest.bailIf(inCcm()), guest.bailIf(inSram()))
+      : guest.bailIf(srams === 0 ? inCcm() : inSram());
+  if (marksWord === Control.LoadMarks && !guest.guarded) return range;
+  const last = count > 1 || takesUnaligned(guest) ? width * count - 1 : 0;
   const markAt = (distance: number): Code =>
     load(ram.marks.byteOffset, w.shr(w.add(OFFSET, int(distance)), int(GRANULE_SHIFT)), 1);
   let marks = markAt(last);
   for (let distance = 0; distance < last; distance += 1 << GRANULE_SHIFT) marks = w.or(marks, markAt(distance));
-  return [guest.bailIf(range), guest.bailIf(guest.guarded ? w.and(marks, load(control + marksWord)) : marks)];
+  return [range, guest.bailIf(guest.guarded ? w.and(marks, load(control + marksWord)) : marks)];
+}
+
+/** Sets `Local.Offset`, and says whether the transfers are badly aligned, or lie outside that part of `Ram.bytes`. */
+function isBeyond(guest: GuestState, width: number, count: number, start: number, end: number): Code {
+  const { ram, control } = guest.space;
+  const offset = tee(Local.Offset, w.sub(ADDRESS, int(ram.addressOf(start) - start)));
+  const within = start === 0 ? offset : w.sub(offset, int(start));
+  const beyond = takesUnaligned(guest)
+    ? w.or(
+        outside(within, 1, width, end - start),
+        w.mul(w.and(OFFSET, int(width - 1)), load(control + Control.TrapsUnaligned)),
+      )
+    : outside(within, width, count, end - start);
+  const spansGap = ram.gap.bytes > 0 && start < ram.plainBytes && end > ram.plainBytes;
+  return spansGap ? w.or(beyond, reachesGap(ram, width * count)) : beyond;
 }
 
 /** Whether any of so many bytes from `Local.Offset` lie where a small part has no SRAM. */
@@ -116,11 +129,17 @@ function takesUnaligned({ slot }: GuestState): boolean {
   return slot.bits !== 0 && !slot.readsFlash;
 }
 
-/** Says which SRAM it was, if it could be either, and how the access was aligned. */
+/** Says which RAM it was, if it could be several, and how the access was aligned. */
 function reportRam(guest: GuestState, width: number, count: number): Code {
   const { srams, shift, bits } = guest.slot;
   const inSram2 = w.above(ADDRESS, int(RAM_BASE + guest.space.matrix.sram2Offset - width * count));
-  return [srams === ExecOutcome.Sram ? guest.report(inSram2, shift + bits) : [], reportAlignment(guest, width)];
+  return [
+    (srams & ExecOutcome.Sram) === ExecOutcome.Sram ? guest.report(inSram2, shift + bits) : [],
+    srams & ExecOutcome.Ccm && srams & ExecOutcome.Sram
+      ? guest.report(BELOW_SRAM, shift + bits + ramBits(srams) - 1)
+      : [],
+    reportAlignment(guest, width),
+  ];
 }
 
 /** An odd word costs two more cycles, and any other unaligned access one. */
@@ -202,6 +221,6 @@ function readFlash(guest: GuestState, i: TimedInstruction, width: number, count:
       served,
     ];
   });
-  const inFlash = placement ? w.below(ADDRESS, int(RAM_BASE)) : w.ge(get(Local.B), int(0));
+  const inFlash = placement ? isInFlash(guest) : w.ge(get(Local.B), int(0));
   return literal ? reads : w.when(inFlash, reads, reportRam(guest, width, count));
 }

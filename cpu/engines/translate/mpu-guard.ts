@@ -1,4 +1,4 @@
-import { GRANULE_SHIFT, GranuleFlag, RAM_BASE } from "../../../memory/ram.ts";
+import { GranuleFlag } from "../../../memory/ram.ts";
 import { Access, type SystemPort } from "../../system-port.ts";
 import type { Workspace } from "./workspace.ts";
 
@@ -49,10 +49,7 @@ export class MpuGuard {
       if (forbids(Access.Execute)) executeNever.push([start, end]);
       if (forbids(Access.Read)) readsFlash &&= end <= code.base || start >= code.base + code.cells.length;
       const marks = (forbids(Access.Read) ? noRead : 0) | (forbids(Access.Write) ? noWrite : 0);
-      const last = Math.min(end - RAM_BASE, ram.bytes.length) >> GRANULE_SHIFT;
-      for (let granule = Math.max(start - RAM_BASE, 0) / 2 ** GRANULE_SHIFT; granule < last; granule++) {
-        ram.marks[granule] = (ram.marks[granule] & ~(noRead | noWrite)) | marks;
-      }
+      ram.mark(start, end, noRead | noWrite, marks);
     }
     return { loadMarks: noRead, storeMarks: noWrite | OWN_MARKS, readsFlash, executeNever };
   }

@@ -18,7 +18,7 @@ const ENOUGH_OUTCOME_BITS = 6;
 const MAX_FLASH_TRANSFERS = 4;
 const HELPER_CONTROL: readonly Op[] = [Op.Clrex, Op.Mrs, Op.Msr, Op.Cps];
 const HELPER_BITS = 6;
-const ROUTES = 7;
+const ROUTES = 8;
 
 /** What a load or store comes to at one address of a device. */
 export interface FormulaCase {
@@ -39,7 +39,7 @@ export interface TraceSlot {
   readonly shift: number;
   readonly bits: number;
   readonly readsFlash: boolean;
-  /** The SRAMs that generated code reaches here, as `ExecOutcome` bits. If both, the bit above the field is set for SRAM2. */
+  /** The RAMs that generated code reaches here, as `ExecOutcome` bits. If several, `ramBits` above the field say which. */
   readonly srams: number;
   /** It reaches devices that generated code works by itself, and nothing else. `srams` is then their route. */
   readonly formulas: readonly FormulaCase[] | undefined;
@@ -134,8 +134,23 @@ export function outcomeOf(path: Path, index: number, outcomes: number): [outcome
     return [outcome & ExecOutcome.Skipped ? outcome : outcome | route, 0];
   }
   if (slot.readsFlash && field !== 0) return [outcome | ExecOutcome.CodeBus, field];
-  const either = (outcomes >> (slot.shift + slot.bits)) & 1 ? ExecOutcome.Sram2 : ExecOutcome.Sram1;
-  return [outcome | (slot.srams === ExecOutcome.Sram ? either : slot.srams) | (field << ExecOutcome.ExtraShift), 0];
+  return [
+    outcome | ramReached(slot.srams, outcomes >> (slot.shift + slot.bits)) | (field << ExecOutcome.ExtraShift),
+    0,
+  ];
+}
+
+/** Where it could be either, one outcome bit is set for SRAM2 as against SRAM1, and the next for the CCM as against SRAM. */
+export function ramBits(rams: number): number {
+  const sram = rams & ExecOutcome.Sram;
+  return (sram === ExecOutcome.Sram ? 1 : 0) + (sram !== 0 && rams & ExecOutcome.Ccm ? 1 : 0);
+}
+
+function ramReached(rams: number, bits: number): number {
+  if (ramBits(rams) === 0) return rams;
+  if (rams & ExecOutcome.Ccm && (bits >> (ramBits(rams) - 1)) & 1) return ExecOutcome.Ccm;
+  const sram = rams & ExecOutcome.Sram;
+  return sram !== ExecOutcome.Sram ? sram : bits & 1 ? ExecOutcome.Sram2 : ExecOutcome.Sram1;
 }
 
 /** From a helper call: a transfer's route or APB wait states, or else the extra cycle; -1 if the outcome says more. */
@@ -266,9 +281,9 @@ function fieldBits(instruction: CachedInstruction): number {
   return op === Op.Divide ? 4 : op === Op.MultiplyLong || op === Op.MultiplyAccumulateLong ? 3 : 0;
 }
 
-/** Which SRAM an instruction has been seen to reach. One that reaches another bails out, until it is translated afresh. */
+/** Which RAMs an instruction has been seen to reach. One that reaches another bails out, until it is translated afresh. */
 function sramsOf({ unit, seen }: CachedInstruction): number {
-  return unit === Unit.Transfer ? seen & ExecOutcome.Sram || ExecOutcome.Sram1 : 0;
+  return unit === Unit.Transfer ? seen & ExecOutcome.Ram || ExecOutcome.Sram1 : 0;
 }
 
 function returns({ seen }: CachedInstruction): boolean {
@@ -310,7 +325,7 @@ function placeOutcomes(
       returns: returns(instruction),
       usesHelper,
     };
-    bit += bits + (slot.srams === ExecOutcome.Sram ? 1 : 0);
+    bit += bits + ramBits(slot.srams);
     if (instruction.setsFlags === SetsFlags.Always) conditionBit = -1;
     return slot;
   });

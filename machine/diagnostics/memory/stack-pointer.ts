@@ -28,7 +28,7 @@ export function watchStackPointer(chip: Chip, programs: Programs, stackUse: Stac
   });
   const isNear = (load: Load | undefined, sp: number): load is Load =>
     load !== undefined && Math.abs((load.sp - sp) | 0) < STACK_BYTES;
-  stackUse.leftSram.add((process, sp) => {
+  stackUse.leftRam.add((process, sp) => {
     const which = process ? "process" : "main";
     const isReset = chip.clock.cycles === power.status.resetCycle || !power.executing;
     if (!isNear(loads[which], sp))
@@ -43,7 +43,7 @@ export function watchStackPointer(chip: Chip, programs: Programs, stackUse: Stac
     if (!isNear(load, sp) || !power.executing) return false;
     const below = chip.bus.resolve((load.sp - 4) >>> 0);
     const kind = memoryMap.memoryAt(below)?.kind;
-    if (kind === "CCM" || kind === "backup SRAM" || kind === "external memory") return false;
+    if (kind === "backup SRAM" || kind === "external memory") return false;
     if (programs.now.badStart) return true;
     const where = kind === "main flash" ? "in flash" : "where there is no RAM";
     const { context, table } = load;

@@ -31,7 +31,7 @@ export class UnloadedCode {
     this.loaded = settings.boot === "flash" ? inSram : [];
     const restore = (hadWarned: boolean): void => {
       // What has been decoded since was taken on trust.
-      if (this.hasWarned && !hadWarned) ram.onCodeChanged(chip.part.sram.address, ram.bytes.length);
+      if (this.hasWarned && !hadWarned) ram.onCodeChanged(chip.part.sram.address, ram.sramBytes);
       this.hasWarned = hadWarned;
     };
     chip.state.add({ save: () => this.hasWarned, restore });
