@@ -60,6 +60,7 @@ const CODES = {
   "write-protected": REFUSED_WRITE,
   "options-frozen": REFUSED_WRITE,
   "dual-boot-vectors": WARNING,
+  "no-second-bank": WARNING,
   "protection-lifted": WARNING,
   "read-protected": WARNING,
   "options-changed": NOTE,

@@ -7,7 +7,7 @@ import type { Heap } from "../memory/heap.ts";
 import { type CacheTags, LINE_BYTES, LINE_SHIFT, LineCache } from "../memory/line-cache.ts";
 import { contains } from "../memory/memory-map.ts";
 import type { Area, MainFlash } from "../parts/part.ts";
-import { BANK_BYTES, bankAt } from "./banks.ts";
+import { MOST_BANK_BYTES } from "./banks.ts";
 import { OTP } from "./geometry.ts";
 import { addressOfCell, CELL_BYTES, FLASH_BASE, INFORMATION_BASE, INFORMATION_OFFSET } from "./layout.ts";
 import { ReadMarks } from "./read-marks.ts";
@@ -58,6 +58,8 @@ export class Art implements CodeMemory {
   wastedPrefetch: boolean = false;
 
   private readonly mainBytes: number;
+  /** Where a second bank begins, whenever there is one. */
+  private readonly bankBytes: number;
   /** A bit for each bank that is busy, and whether that is with a write. */
   private busyBanks: number = 0;
   private programs: boolean = false;
@@ -84,11 +86,12 @@ export class Art implements CodeMemory {
     const { state } = context;
     this.mainBytes = main.bytes;
     this.maxLatency = main.maxLatency;
-    this.canSwap = main.banks > 1;
+    this.bankBytes = (main.withDb1m ?? main).bankBytes;
+    this.canSwap = this.bankBytes < main.bytes;
     const sets = rules["eight-way-cache"] ? SETS_IF_EIGHT_WAY : 1;
     this.awaitsCondition = rules["await-condition"];
     this.cells = heap.bytes(CELL_BYTES);
-    this.marks = new ReadMarks(heap, main.banks * BANK_BYTES);
+    this.marks = new ReadMarks(heap, main.banks * MOST_BANK_BYTES);
     this.loadMarks = this.marks.reads;
     this.watched = heap.bytes(CELL_BYTES);
     // Registered before the caches, so that lines which are stale on either side of a restore are announced.
@@ -160,12 +163,16 @@ export class Art implements CodeMemory {
   }
 
   isBusyAt(offset: number): boolean {
-    return this.busy && (this.busyBanks & (1 << bankAt(offset))) !== 0;
+    return this.busy && (this.busyBanks & (offset >= this.bankBytes && offset < this.mainBytes ? 2 : 1)) !== 0;
   }
 
   /** SYSCFG's FB_MODE. The caches keep their lines, which go with their cells. */
   swapBanks(swaps: boolean): void {
-    if (this.changeSwap(swaps ? BANK_BYTES : 0)) this.dropBuffers();
+    if (this.changeSwap(swaps ? this.bankBytes : 0)) this.dropBuffers();
+  }
+
+  get isSwapped(): boolean {
+    return this.swap !== 0;
   }
 
   /** From the address at which the core sees a byte to the one that names its cell, or back. */

@@ -3,7 +3,7 @@ import { Listeners } from "../base/listeners.ts";
 import type { StateStore } from "../base/state.ts";
 import type { Area, MainFlash } from "../parts/part.ts";
 import type { Art } from "./art.ts";
-import { BANK_BYTES } from "./banks.ts";
+import { MOST_BANK_BYTES, sectorNumbers } from "./banks.ts";
 import { CellImage, firstDifference, PAGE_BYTES, PAGE_SHIFT, Page } from "./cell-image.ts";
 import { cellOf } from "./geometry.ts";
 import { CELL_BYTES, INFORMATION_OFFSET } from "./layout.ts";
@@ -43,9 +43,9 @@ export class Cells {
   ) {
     this.marks = art.marks;
     // Memory that is never touched costs nothing, so the place of a bank that the part lacks is left as it is.
-    this.bytes = art.cells.fill(0xff, 0, main.banks * BANK_BYTES).fill(0xff, INFORMATION_OFFSET);
+    this.bytes = art.cells.fill(0xff, 0, main.banks * MOST_BANK_BYTES).fill(0xff, INFORMATION_OFFSET);
     this.words = new Int32Array(this.bytes.buffer, this.bytes.byteOffset, CELL_BYTES / 4);
-    this.wear = new Array(main.sectors.length).fill(0);
+    this.wear = new Array(sectorNumbers(main)).fill(0);
     state.add({
       save: () => ({ image: this.image(), defects: this.defects }),
       restore: ({ image, defects }) => {

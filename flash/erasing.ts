@@ -1,7 +1,7 @@
 // What STRT and OPTSTRT set off.
 
 import type { Sector } from "../parts/part.ts";
-import { banksOf, describeSnb, sectorOf } from "./banks.ts";
+import { banksOf, describeSnb, hasTwoBanks, sectorOf } from "./banks.ts";
 import { checkClock, checkSupply, type FlashController } from "./controller.ts";
 import { Erase, type Operation, OptionWrite } from "./operations.ts";
 import { hasPcrop, rdpLevelOf, storedOptions } from "./option-bytes.ts";
@@ -13,8 +13,8 @@ export const ENDURANCE = 10_000;
 
 /** PM0059 2.5.3, with the refusals of 2.6.4. */
 export function startErase(controller: FlashController): void {
-  const { context, control, protection, part, flashTiming } = controller;
-  const { sectors } = part.flash;
+  const { context, control, protection, part, memoryMap, flashTiming } = controller;
+  const { flash } = memoryMap;
   const { settings, psize } = control;
   const banks = (settings & CR.MER ? 1 : 0) | (settings & CR.MER1 ? 2 : 0);
   if (!(settings & CR.SER) && banks === 0) {
@@ -24,8 +24,17 @@ export function startErase(controller: FlashController): void {
   }
   const mass = banks !== 0;
   const snb = (settings & CR.SNB) >>> SNB_SHIFT;
-  const chosen = sectorOf(part.flash, snb);
-  const targets = sectors.filter((sector) => (mass ? banksOf(sector) & banks : sector === chosen));
+  const chosen = sectorOf(flash, snb);
+  // A part with one bank is made on the die of one with two, and no flag is said to tell of the sectors that it hides.
+  if (mass ? banks === 2 && !hasTwoBanks(flash) : !chosen && sectorOf(part.flash, snb)) {
+    const what = mass ? "MER1 is for bank 2" : `SNB is ${snb} and DB1M is set`;
+    context.diagnostics.report(
+      "nothing-to-erase",
+      `Nothing was erased: ${what}, but ${describeSnb(flash)} (RM0090 3.4).`,
+    );
+    return;
+  }
+  const targets = flash.sectors.filter((sector) => (mass ? banksOf(flash, sector) & banks : sector === chosen));
   const refusal = eraseRefusal(controller, targets, snb);
   if (refusal) {
     const what = mass ? "A mass erase" : `The erase of sector ${chosen?.index ?? snb}`;
@@ -41,8 +50,8 @@ export function startErase(controller: FlashController): void {
 
 /** PM0059 2.6.2, and 2.6.3 for changes of RDP. */
 export function startOptionWrite(controller: FlashController): void {
-  const { context, control, protection, part, flashTiming } = controller;
-  const { sectors } = part.flash;
+  const { context, control, protection, part, memoryMap, flashTiming } = controller;
+  const { sectors } = memoryMap.flash;
   const { live, stored, level } = protection;
   const { pc } = context.diagnostics;
   if (level === 2) {
@@ -81,8 +90,9 @@ export function startOptionWrite(controller: FlashController): void {
 }
 
 /** No source gives a time for two banks, so they take one after the other. */
-function massSeconds({ part, flashTiming, control }: FlashController, targets: readonly Sector[]): number {
-  return new Set(targets.map(banksOf)).size * eraseSeconds(part, flashTiming, "mass", control.psize);
+function massSeconds({ part, memoryMap, flashTiming, control }: FlashController, targets: readonly Sector[]): number {
+  const banks = new Set(targets.map((sector) => banksOf(memoryMap.flash, sector)));
+  return banks.size * eraseSeconds(part, flashTiming, "mass", control.psize);
 }
 
 function eraseRefusal(controller: FlashController, targets: readonly Sector[], snb: number): string | undefined {
@@ -90,7 +100,7 @@ function eraseRefusal(controller: FlashController, targets: readonly Sector[], s
   if (control.settings & CR.SER && control.settings & (CR.MER | CR.MER1)) {
     return "MER and SER are both set (PM0059 2.6.4). A real chip may mass-erase instead, so clear one of them";
   }
-  if (targets.length === 0) return `SNB is ${snb}, but ${describeSnb(controller.part.flash)} (PM0059 2.6.4)`;
+  if (targets.length === 0) return `SNB is ${snb}, but ${describeSnb(controller.memoryMap.flash)} (PM0059 2.6.4)`;
   return targets.map(({ index }) => protection.sectorRefusal(index)).find(Boolean);
 }
 

@@ -2,6 +2,7 @@ import { hex } from "../base/format.ts";
 import { InputError } from "../base/input-error.ts";
 import { Random } from "../base/random.ts";
 import { contains } from "../memory/memory-map.ts";
+import { describeSectors } from "./banks.ts";
 import type { FlashController } from "./controller.ts";
 import { ENDURANCE } from "./erasing.ts";
 import { OTP } from "./geometry.ts";
@@ -15,7 +16,7 @@ export type FlashFault =
 
 const BYTES_PER_WEAK_BIT = 1024;
 
-export function injectFault({ cells, seed, part: { flash } }: FlashController, fault: FlashFault): void {
+export function injectFault({ cells, seed, memoryMap: { flash } }: FlashController, fault: FlashFault): void {
   if (fault.kind === "stuck-bit") {
     const { bit, value } = fault;
     if (!Number.isInteger(bit) || bit < 0 || bit > 31) throw new InputError(`a word has bits 0 to 31, not bit ${bit}`);
@@ -26,9 +27,8 @@ export function injectFault({ cells, seed, part: { flash } }: FlashController, f
     cells.stick(address, bit & 7, value === 1);
     return;
   }
-  const sector = flash.sectors[fault.sector];
-  if (!sector)
-    throw new InputError(`this part has sectors 0 to ${flash.sectors.length - 1}, not sector ${fault.sector}`);
+  const sector = flash.sectors.find(({ index }) => index === fault.sector);
+  if (!sector) throw new InputError(`this part has ${describeSectors(flash)}, not sector ${fault.sector}`);
   cells.wear = cells.wear.with(sector.index, Math.max(cells.wear[sector.index], ENDURANCE));
   const random = new Random(seed ^ sector.address);
   for (let start = 0; start < sector.bytes; start += BYTES_PER_WEAK_BIT) {

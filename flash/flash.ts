@@ -5,20 +5,20 @@ import { Listeners } from "../base/listeners.ts";
 import type { Bus } from "../memory/bus.ts";
 import type { InterruptLine } from "../memory/device.ts";
 import type { Heap } from "../memory/heap.ts";
-import { contains, MemoryMap } from "../memory/memory-map.ts";
+import { contains, type MemoryMap } from "../memory/memory-map.ts";
 import { mapMissingMemory } from "../memory/missing-memory.ts";
 import type { Tear } from "../memory/tear.ts";
 import type { Area, Sector } from "../parts/part.ts";
 import { AccessControl } from "./access-control.ts";
 import { Art, type ArtSettings } from "./art.ts";
-import { BANK_BYTES } from "./banks.ts";
+import { hasTwoBanks, MOST_BANK_BYTES } from "./banks.ts";
 import { CellImage, PAGE_BYTES } from "./cell-image.ts";
 import { CellWindow } from "./cell-window.ts";
 import { Cells } from "./cells.ts";
 import { Control } from "./control.ts";
 import type { FlashController, FlashSettings } from "./controller.ts";
 import { type FlashFault, injectFault } from "./faults.ts";
-import { BANK_2_OPTION_BYTES, cellOf, IDENTITY, OPTION_BYTES, OTP, SYSTEM_MEMORY } from "./geometry.ts";
+import { BANK_2_OPTION_BYTES, cellOf, IDENTITY, OPTION_BYTES, OTP, optionAreas, SYSTEM_MEMORY } from "./geometry.ts";
 import { identityBytes } from "./identity.ts";
 import { FLASH_BASE, INFORMATION_OFFSET } from "./layout.ts";
 import type { FlashOperation, Operation } from "./operations.ts";
@@ -38,6 +38,8 @@ const BANK_2_OPTION_CELLS = OPTION_BYTES.address + OPTION_BYTES.bytes;
 export interface FlashConfig {
   readonly context: ChipContext;
   readonly heap: Heap;
+  /** The chip's own, which DB1M changes. */
+  readonly memoryMap: MemoryMap;
   readonly irq: InterruptLine;
   readonly supply: Supply;
   readonly settings: FlashSettings;
@@ -62,7 +64,7 @@ export class Flash {
   /** The view from outside: no protection, rules or time. */
   readonly cells: Cells;
   readonly main: Area;
-  readonly sectors: readonly Sector[];
+  readonly memoryMap: MemoryMap;
   readonly programmer: Programmer;
   /** Programming tools. A warning that is drawn while one is active is no mistake of the firmware's, and becomes a note. */
   readonly tools: { readonly isActive: boolean }[];
@@ -72,11 +74,10 @@ export class Flash {
   private readonly registers: RegisterFile;
   private readonly windows: Readonly<Record<string, Area>>;
 
-  constructor({ context, heap, irq, supply, settings }: FlashConfig) {
+  constructor({ context, heap, memoryMap, irq, supply, settings }: FlashConfig) {
     const { part, rules } = settings;
-    const memoryMap = MemoryMap.of(part);
     this.main = part.flash;
-    this.sectors = part.flash.sectors;
+    this.memoryMap = memoryMap;
     this.windows = {
       flash: this.main,
       "system memory": SYSTEM_MEMORY,
@@ -91,7 +92,7 @@ export class Flash {
     this.cells = cells;
     const control = new Control(context, irq);
     const protection = new Protection(context, art, cells, memoryMap);
-    const sequencer = new Sequencer(context, art, cells, control);
+    const sequencer = new Sequencer(context, art, cells, control, memoryMap);
     this.controller = { ...settings, context, supply, memoryMap, art, cells, control, protection, sequencer };
     this.access = new AccessControl(this.controller, art);
     this.programming = new Programming(this.controller);
@@ -156,6 +157,22 @@ export class Flash {
     this.access.clockOrSupplyChanged();
   }
 
+  /** As the last reset found them. */
+  get sectors(): readonly Sector[] {
+    return this.memoryMap.flash.sectors;
+  }
+
+  /** SYSCFG's FB_MODE. */
+  swapBanks(swaps: boolean): void {
+    const { context, memoryMap, part } = this.controller;
+    const canSwap = hasTwoBanks(memoryMap.flash);
+    this.art.swapBanks(swaps && canSwap);
+    if (!swaps || canSwap) return;
+    const cause = part.flash.withDb1m ? "DB1M is clear" : `the ${part.name} has one bank`;
+    const message = `FB_MODE is set, but ${cause}, so nothing was swapped. A chip may lose its program instead (RM0090 9.3.1).`;
+    context.diagnostics.report("no-second-bank", message);
+  }
+
   /** What the interface is doing, overrides included. */
   get settings(): ArtSettings {
     return this.access.settings;
@@ -184,7 +201,7 @@ export class Flash {
 
   /** An operation's area at the addresses that the core has for it now. */
   asSeen({ address, bytes }: Area): Area {
-    return { address: bytes > BANK_BYTES ? address : this.art.swapped(address), bytes };
+    return { address: bytes > this.memoryMap.flash.bankBytes ? address : this.art.swapped(address), bytes };
   }
 
   /** Whether FLASH_CR or FLASH_OPTCR is unlocked. */
@@ -235,14 +252,14 @@ export class Flash {
   load(address: number, data: Uint8Array): void {
     const { cells } = this;
     const last = address + Math.max(0, data.length - 1);
-    const { flash } = this.controller.part;
-    const area = [this.main, OTP, OPTION_BYTES, ...(flash.banks > 1 ? [BANK_2_OPTION_BYTES] : [])].find(
+    const { flash } = this.memoryMap;
+    const area = [this.main, OTP, ...optionAreas(flash)].find(
       (within) => contains(within, address) && contains(within, last),
     );
     if (!area) throw new InputError(`${hex(address)}-${hex(last)} is not within flash, OTP or the option bytes`);
     if (area === BANK_2_OPTION_BYTES) cells.load(address - area.address + BANK_2_OPTION_CELLS, data);
     else {
-      const first = address < FLASH_BASE + BANK_BYTES ? Math.min(data.length, FLASH_BASE + BANK_BYTES - address) : 0;
+      const first = Math.max(Math.min(data.length, FLASH_BASE + flash.bankBytes - address), 0);
       if (first > 0) cells.load(this.art.swapped(address), data.subarray(0, first));
       if (first < data.length) cells.load(this.art.swapped(address + first), data.subarray(first));
     }
@@ -273,7 +290,7 @@ export class Flash {
     cells.load(this.main.address, main);
     cells.load(OTP.address, otp.subarray(0, OTP.bytes));
     cells.load(OPTION_BYTES.address, optionBytes.subarray(0, this.controller.protection.cells.bytes));
-    cells.wear = this.sectors.map(({ index }) => wear[index] ?? 0);
+    cells.wear = cells.wear.map((_, sector) => wear[sector] ?? 0);
   }
 
   /** Sets the flag by which a driver learns that the operation which has just ended did not work. */
@@ -288,7 +305,7 @@ export class Flash {
   /** Of the banks that the part has, and the information block. */
   private hashOfCells(): number {
     const { pages, wear } = this.cells.image();
-    const end = (this.controller.part.flash.banks * BANK_BYTES) / PAGE_BYTES;
+    const end = (this.controller.part.flash.banks * MOST_BANK_BYTES) / PAGE_BYTES;
     return new CellImage(pages.toSpliced(end, INFORMATION_OFFSET / PAGE_BYTES - end), wear).hash;
   }
 }

@@ -1,5 +1,5 @@
 // The areas of flash (PM0059 Table 2), and where their cells lie.
-import type { Area } from "../parts/part.ts";
+import type { Area, MainFlash } from "../parts/part.ts";
 import { FLASH_BASE, INFORMATION_BASE, INFORMATION_OFFSET } from "./layout.ts";
 
 export const ERASED_BYTE = 0xff;
@@ -15,6 +15,11 @@ export const OTP_LOCKS: Area = { address: 0x1fff7a00, bytes: 16 };
 export const IDENTITY: Area = { address: 0x1fff7a10, bytes: 32 };
 export const OPTION_BYTES: Area = { address: 0x1fffc000, bytes: 16 };
 export const BANK_2_OPTION_BYTES: Area = { address: 0x1ffec000, bytes: 16 };
+
+/** Where the bus shows each bank's option bytes. */
+export function optionAreas({ banks }: MainFlash): Area[] {
+  return [OPTION_BYTES, BANK_2_OPTION_BYTES].slice(0, banks);
+}
 
 /** The inverse of `addressOfCell`. */
 export function cellOf(address: number): number {

@@ -21,13 +21,15 @@ export interface Options {
   readonly pcrop?: boolean;
   /** BFB2, on a part with two banks. */
   readonly bootFromBank2?: boolean;
+  /** DB1M, on a part with 1 MB that it divides into two banks. */
+  readonly dualBank?: boolean;
 }
 
 /** The option bits of FLASH_OPTCR, unsigned, plus 2 ** 32 times the nWRP bits that FLASH_OPTCR1 has clear. */
 export type OptionBits = number;
 
 /** Which options there are. */
-export type OptionLayout = Pick<MainFlash, "banks" | "hasPcrop">;
+export type OptionLayout = Pick<MainFlash, "banks" | "hasPcrop" | "withDb1m">;
 
 export const FACTORY_OPTIONS: OptionBits = 0x0fffaaec;
 
@@ -116,6 +118,7 @@ export function decodeOptions(layout: OptionLayout, bits: OptionBits): Options {
     protectedSectors: [...Array(layout.banks * SECTORS_PER_BANK).keys()].filter((sector) => protects(bits, sector)),
     ...(layout.hasPcrop && { pcrop: (bits & OPTCR.SPRMOD) !== 0 }),
     ...(layout.banks > 1 && { bootFromBank2: (bits & OPTCR.BFB2) !== 0 }),
+    ...(layout.withDb1m && { dualBank: (bits & OPTCR.DB1M) !== 0 }),
   };
 }
 
@@ -126,7 +129,7 @@ export function changeOptions(layout: OptionLayout, bits: OptionBits, changes: P
   const nWrp = options.pcrop ? chosen : ~chosen;
   const optcr =
     rdp |
-    (bits & OPTCR.DB1M) |
+    ((options.dualBank ?? bits & OPTCR.DB1M) ? OPTCR.DB1M : 0) |
     (~(options.borLevel << 2) & OPTCR.BOR_LEV) |
     (options.hardwareWatchdog ? 0 : OPTCR.WDG_SW) |
     (options.resetOnStop ? 0 : OPTCR.nRST_STOP) |

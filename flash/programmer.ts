@@ -3,7 +3,7 @@ import { hex } from "../base/format.ts";
 import { BusError, type Device } from "../memory/device.ts";
 import { contains } from "../memory/memory-map.ts";
 import type { Area } from "../parts/part.ts";
-import { snbOf } from "./banks.ts";
+import { sectorOf, snbOf } from "./banks.ts";
 import type { FlashController } from "./controller.ts";
 import { changeOptions, type Options, optcr1Of } from "./option-bytes.ts";
 import { type Psize, widestPsize } from "./parallelism.ts";
@@ -12,6 +12,11 @@ import { CR, KEYS, type Keys, Offset, OPTCR, OPTION_KEYS, PSIZE_SHIFT, SNB_SHIFT
 
 /** Why the flash interface refused, in a sentence, or nothing if it did not. */
 export type Refusal = string | undefined;
+
+const MASS_ERASES = { all: CR.MER | CR.MER1, "bank 1": CR.MER, "bank 2": CR.MER1 };
+
+/** A sector's number, or more than a sector. */
+export type EraseTarget = number | keyof typeof MASS_ERASES;
 
 /**
  * In-controller programming: drives the registers as a debug probe or the ROM bootloader does, under all their rules.
@@ -28,8 +33,8 @@ export class Programmer {
   ) {}
 
   /** Erases at once, with no simulated time. */
-  erase(sector: number | "all"): Refusal {
-    return this.atOnce(this.startErase(sector));
+  erase(target: EraseTarget): Refusal {
+    return this.atOnce(this.startErase(target));
   }
 
   /** Programs at once, up to the first refusal. */
@@ -55,9 +60,11 @@ export class Programmer {
     return size as Size;
   }
 
-  startErase(sector: number | "all"): Refusal {
-    if (sector !== "all" && !this.controller.part.flash.sectors[sector]) return `This part has no sector ${sector}.`;
-    const what = sector === "all" ? CR.MER | CR.MER1 : CR.SER | (snbOf(sector) << SNB_SHIFT);
+  startErase(target: EraseTarget): Refusal {
+    const isSector = typeof target === "number";
+    if (isSector && !sectorOf(this.controller.memoryMap.flash, snbOf(target)))
+      return `This part has no sector ${target}.`;
+    const what = isSector ? CR.SER | (snbOf(target) << SNB_SHIFT) : MASS_ERASES[target];
     return this.attempt(() => this.write(Offset.CR, what | (this.psize << PSIZE_SHIFT) | CR.STRT));
   }
 

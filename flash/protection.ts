@@ -4,6 +4,7 @@ import type { MemoryMap } from "../memory/memory-map.ts";
 import { contains } from "../memory/memory-map.ts";
 import type { Area } from "../parts/part.ts";
 import type { Art } from "./art.ts";
+import { sectorNumbers } from "./banks.ts";
 import type { Cells } from "./cells.ts";
 import { OTP, OTP_BLOCK_BYTES, OTP_LOCKS } from "./geometry.ts";
 import {
@@ -15,6 +16,7 @@ import {
   type RdpLevel,
   rdpLevelOf,
 } from "./option-bytes.ts";
+import { OPTCR } from "./registers.ts";
 
 export type BootSource = "flash" | "system" | "sram";
 
@@ -51,7 +53,8 @@ export class Protection {
   ) {
     this.diagnostics = diagnostics;
     this.now = state.fields<ProtectionState>({ live: 0, latched: 0, boot: "flash", intrusion: undefined });
-    this.changedBy = state.array(new Float64Array(memoryMap.flash.sectors.length));
+    this.changedBy = state.array(new Float64Array(sectorNumbers(memoryMap.flash)));
+    state.add({ save: () => memoryMap.db1m, restore: (db1m) => memoryMap.setDb1m(db1m) });
   }
 
   get live(): OptionBits {
@@ -87,6 +90,7 @@ export class Protection {
   reset(powerOn: boolean, pins: BootSource): void {
     const { now } = this;
     now.live = now.latched = this.stored;
+    this.memoryMap.setDb1m((now.latched & OPTCR.DB1M) !== 0);
     now.boot = this.level === 2 ? "flash" : pins;
     if (powerOn) now.intrusion = this.debuggerAttached && this.level !== 2 ? "debugger" : undefined;
     if (now.boot === "sram") now.intrusion ??= "sram";

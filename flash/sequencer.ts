@@ -1,6 +1,7 @@
 import type { ChipContext } from "../base/chip-context.ts";
 import type { Clock, Timer } from "../base/clock.ts";
 import type { Master } from "../memory/device.ts";
+import type { MemoryMap } from "../memory/memory-map.ts";
 import type { Tear } from "../memory/tear.ts";
 import type { Art } from "./art.ts";
 import { banksOf, EVERY_BANK } from "./banks.ts";
@@ -36,6 +37,7 @@ export class Sequencer {
     private readonly art: Art,
     private readonly cells: Cells,
     private readonly control: Control,
+    private readonly memoryMap: MemoryMap,
   ) {
     this.clock = clock;
     this.timer = clock.timer(() => this.complete());
@@ -49,7 +51,7 @@ export class Sequencer {
 
   start(operation: Operation): void {
     this.art.setBusy(
-      operation.kind === "option-write" || operation.next ? EVERY_BANK : banksOf(operation),
+      operation.kind === "option-write" || operation.next ? EVERY_BANK : banksOf(this.memoryMap.flash, operation),
       operation.kind === "program",
     );
     this.control.setBusy(true, false);

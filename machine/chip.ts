@@ -66,7 +66,7 @@ export class Chip {
     const { state, clock } = this;
     const { part, vdd, vpp, rules, engine, tuning } = settings;
     this.part = part;
-    this.memoryMap = MemoryMap.of(part);
+    this.memoryMap = new MemoryMap(part);
     const heap = new Heap();
     state.words = (length) => new Uint32Array(heap.buffer, heap.words(length).byteOffset, length);
     this.diagnostics = new DiagnosticLog(
@@ -87,7 +87,7 @@ export class Chip {
 
     // The core is built on the flash interface, so the interrupt line between them is joined afterwards.
     const irq: InterruptLine = { set: (level) => line.set(level), canInterrupt: () => line.canInterrupt() };
-    this.flash = new Flash({ context, heap, irq, supply, settings });
+    this.flash = new Flash({ context, heap, memoryMap: this.memoryMap, irq, supply, settings });
     this.flash.attach(bus);
     this.diagnostics.filters.add((_, severity) =>
       this.flash.tools.some(({ isActive }) => isActive) ? "note" : severity,
@@ -177,7 +177,7 @@ export class Chip {
       hooks: {
         requestReset: (cause, watchdogSeconds) => this.power.requestReset(cause, watchdogSeconds),
         remap: (mode, swapsBanks) => {
-          flash.art.swapBanks(swapsBanks);
+          flash.swapBanks(swapsBanks);
           this.remap(mode);
         },
         clockChanged: () => {

@@ -8,7 +8,7 @@ import { timingOf } from "../base/timing-rules.ts";
 import type { FlashContents } from "../flash/flash.ts";
 import type { Image } from "../loader/image.ts";
 import { BusError } from "../memory/device.ts";
-import { contains } from "../memory/memory-map.ts";
+import { contains, type MemoryMap } from "../memory/memory-map.ts";
 import { blockNamed } from "../parts/blocks.ts";
 import { RCC_BDCR } from "../peripherals/rcc/rcc.ts";
 import { SymbolTable } from "../symbols/symbol-table.ts";
@@ -129,6 +129,11 @@ export class Machine {
 
   onExceptionReturn(listener: (number: number) => void): () => void {
     return this.chip.exceptionReturned.add(listener);
+  }
+
+  /** It follows DB1M. */
+  get memoryMap(): MemoryMap {
+    return this.chip.memoryMap;
   }
 
   /** The vector table of the program that is running, by `unswapped`. */

@@ -5,7 +5,6 @@ import { Listeners } from "../base/listeners.ts";
 import type { Core, Halt } from "../cpu/core.ts";
 import type { Flash } from "../flash/flash.ts";
 import type { BootSource } from "../flash/protection.ts";
-import { MemoryMap } from "../memory/memory-map.ts";
 import type { Ram } from "../memory/ram.ts";
 import type { Peripherals, ResetCause } from "../peripherals/peripherals.ts";
 import { chooseBoot } from "./dual-bank-boot.ts";
@@ -236,7 +235,7 @@ export class Power {
     flash.reset(kind, now.bootPins);
     const { borLevel, hardwareWatchdog, resetOnStop, resetOnStandby } = flash.options;
     this.blocks.peripherals.reset(cause, {
-      ...chooseBoot(flash, MemoryMap.of(this.settings.part)),
+      ...chooseBoot(flash),
       hardwareWatchdog,
       resetOnStop,
       resetOnStandby,

@@ -218,6 +218,8 @@ export interface FlashFigures {
   programs: number;
   /** By sector. */
   erases: number[];
+  /** DB1M has divided a part with 1 MB into two banks, so that sector 12 follows sector 7. */
+  dualBank?: boolean;
   programsBySector: number[];
   optionWrites: number;
   /** What those have changed in all: `RDP from level 0 to level 1`. */

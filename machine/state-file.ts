@@ -4,6 +4,7 @@ import { readBytes } from "../base/bytes.ts";
 import { crc32 } from "../base/crc32.ts";
 import { Cursor, stringAt } from "../base/cursor.ts";
 import { Damage, inFile } from "../base/damage.ts";
+import { sectorNumbers } from "../flash/banks.ts";
 import type { FlashContents } from "../flash/flash.ts";
 import { ERASED_BYTE, OPTION_BYTES, OTP } from "../flash/geometry.ts";
 import { STATE_FILE_MAGIC, startsWith } from "../loader/detect.ts";
@@ -52,13 +53,16 @@ export function isStateFile(bytes: Uint8Array): boolean {
   return startsWith(bytes, STATE_FILE_MAGIC);
 }
 
-/** Throws `InputError` for a file that is corrupt or newer, or whose family or size of flash is not `target`'s. */
+/** Throws `InputError` for a file that is corrupt or newer, or whose family or kind of flash is not `target`'s. */
 export function decodeState(bytes: Uint8Array, name: string, target?: Part): DecodedState {
   return inFile(name, () => {
     const format = checkEnvelope(bytes);
     const state = READERS[format](new Cursor(bytes.subarray(0, -CRC_BYTES), HEADER_BYTES));
-    if (!target || (target.family === state.part.family && target.flash.bytes === state.part.flash.bytes)) return state;
-    const describe = ({ name, flash }: Part): string => `an ${name} (${flash.bytes / 1024} KB of flash)`;
+    const isAlike = ({ family, flash }: Part): boolean =>
+      family === state.part.family && flash.bytes === state.part.flash.bytes && flash.banks === state.part.flash.banks;
+    if (!target || isAlike(target)) return state;
+    const describe = ({ name, flash }: Part): string =>
+      `an ${name} (${flash.bytes / 1024} KB of flash${flash.banks > 1 ? ", with options for two banks" : ""})`;
     throw new Damage(`the state is of ${describe(state.part)}, and this part is ${describe(target)}`);
   });
 }
@@ -91,7 +95,7 @@ function readBody(body: Cursor, banks: number): DecodedState {
   if (body.remaining > part.flash.bytes) throw corrupt(`it holds more flash than an ${part.name} has`);
   const main = new Uint8Array(part.flash.bytes).fill(ERASED_BYTE);
   main.set(body.bytes(body.remaining));
-  return { part, contents: { main, otp, optionBytes, wear: wear.slice(0, part.flash.sectors.length) } };
+  return { part, contents: { main, otp, optionBytes, wear: wear.slice(0, sectorNumbers(part.flash)) } };
 }
 
 function corrupt(cause: string): Damage {

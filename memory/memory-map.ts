@@ -18,32 +18,54 @@ export function isOnCodeBus(address: number): boolean {
   return address < SYSTEM_BUS_BASE;
 }
 
-const maps = new WeakMap<Part, MemoryMap>();
+const maps = [new WeakMap<Part, MemoryMap>(), new WeakMap<Part, MemoryMap>()];
 
 /** Addresses are unsigned. Pass one in the alias at 0 through `Bus.resolve` first or, with no chip, `throughAlias`. */
 export class MemoryMap {
-  readonly flash: MainFlash;
+  /** As it is divided at present. */
+  flash: MainFlash;
   readonly sram: Memory;
   /** From the start of SRAM to the end of SRAM2. On a small part it takes in the gap between them. */
   readonly sramSpan: Area;
   /** It has no bytes, but on a small part. */
   readonly sramGap: Area;
-  private readonly sectorOfUnit: readonly Sector[];
+  private sectorOfUnit: readonly Sector[];
 
-  static of(part: Part): MemoryMap {
-    const map = maps.get(part) ?? new MemoryMap(part);
-    maps.set(part, map);
+  /** One that is shared, and never changes. */
+  static of(part: Part, db1m: boolean = false): MemoryMap {
+    const known = maps[db1m ? 1 : 0];
+    const map = known.get(part) ?? new MemoryMap(part);
+    map.setDb1m(db1m);
+    known.set(part, map);
     return map;
   }
 
-  private constructor(readonly part: Part) {
+  constructor(readonly part: Part) {
     this.flash = part.flash;
     const { sram, sram2 } = part;
     const end = sram.address + sram.bytes;
     this.sram = sram;
     this.sramSpan = { address: sram.address, bytes: Math.max(sram2.address + sram2.bytes, end) - sram.address };
     this.sramGap = { address: end, bytes: Math.max(sram2.address - end, 0) };
-    this.sectorOfUnit = part.flash.sectors.flatMap((sector) => Array(sector.bytes >> UNIT_SHIFT).fill(sector));
+    this.sectorOfUnit = byUnit(part.flash.sectors);
+  }
+
+  /** Whether that option has divided the flash into two banks. */
+  get db1m(): boolean {
+    return this.flash !== this.part.flash;
+  }
+
+  /** A chip's own map follows its option bytes. */
+  setDb1m(on: boolean): void {
+    const { flash } = this.part;
+    if (on === this.db1m || !flash.withDb1m) return;
+    this.flash = on ? { ...flash, ...flash.withDb1m } : flash;
+    this.sectorOfUnit = byUnit(this.flash.sectors);
+  }
+
+  /** As it is now, for good. */
+  get fixed(): MemoryMap {
+    return MemoryMap.of(this.part, this.db1m);
   }
 
   /** The map of the family's largest part, for what an image could mean on any of them. */
@@ -84,4 +106,8 @@ export class MemoryMap {
   throughAlias(address: number): number {
     return address < this.flash.address && address < this.largest.flash.bytes ? this.flash.address + address : address;
   }
+}
+
+function byUnit(sectors: readonly Sector[]): Sector[] {
+  return sectors.flatMap((sector) => Array(sector.bytes >> UNIT_SHIFT).fill(sector));
 }

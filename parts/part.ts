@@ -17,9 +17,19 @@ export interface Sector extends Area {
   readonly index: number;
 }
 
-export interface MainFlash extends Memory {
+/** How main flash is divided. */
+export interface FlashOrganization {
+  /** In the order of their addresses. Their numbers may have a gap. */
   readonly sectors: readonly Sector[];
+  /** Where a second bank begins. With one bank it is the size of the flash. */
+  readonly bankBytes: number;
+}
+
+export interface MainFlash extends Memory, FlashOrganization {
+  /** How many banks the flash interface has registers and option bytes for, though it may be sold with one. */
   readonly banks: 1 | 2;
+  /** What the DB1M option makes of it, on a part where that counts. */
+  readonly withDb1m?: FlashOrganization;
   /** Proprietary code read-out protection. */
   readonly hasPcrop: boolean;
   /** The most that FLASH_ACR.LATENCY and FLASH_CR.SNB can hold, which are also those fields' masks. */

@@ -27,9 +27,6 @@ export function findPart(name: string = DEFAULT_PART): Part {
   if (!part) {
     const line = /^(?:STM32)?(F\d{3})/.exec(bare)?.[1] ?? "";
     const nearest = FAMILIES.map(({ nearestParts }) => nearestParts[line]).find(Boolean);
-    const whole = `${bare.slice(0, -1)}I`;
-    if (PART_NAMES.includes(whole))
-      throw new InputError(`of the STM32${line}, only the parts with 2 MB are modelled; the nearest is the ${whole}`);
     if (nearest) throw new InputError(`the STM32${line} is not modelled; the nearest part is the ${nearest}`);
     const advice = didYouMean(bare, PART_NAMES) || `: name an ${PART_LINES}, such as ${DEFAULT_PART}`;
     throw new InputError(`no part is named ${JSON.stringify(name)}${advice}`);

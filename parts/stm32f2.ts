@@ -158,6 +158,7 @@ export function mainFlash(bytes: number): MainFlash {
     address,
     bytes,
     sectors: sectors.filter((sector) => sector.address < address + bytes),
+    bankBytes: Math.min(bytes, 1024 * KB),
     banks: 1,
     hasPcrop: false,
     maxLatency: 7,

@@ -1,7 +1,16 @@
 // The STM32F4's lines, as differences from the STM32F2. From their datasheets, RM0090, AN2606 and ST's CMSIS headers.
 
 import type { Block } from "./blocks.ts";
-import type { CoreDescription, Family, MainFlash, Memory, Part, RomDescription, VoltageScaling } from "./part.ts";
+import type {
+  CoreDescription,
+  Family,
+  FlashOrganization,
+  MainFlash,
+  Memory,
+  Part,
+  RomDescription,
+  VoltageScaling,
+} from "./part.ts";
 import { onPorts, type PinTable } from "./pins.ts";
 import { mainFlash, namesIn, STM32F2 } from "./stm32f2.ts";
 import { F2_PINS } from "./stm32f2-pins.ts";
@@ -167,11 +176,13 @@ export const STM32F4: Family = {
     ["F407", "VZI", "EG"],
     ["F415", "ORVZ", "G"],
     ["F417", "VZI", "EG"],
-    // The smaller parts of these lines can be split into two banks by DB1M, which is not modelled.
-    ["F427", "AVZI", "I"],
-    ["F437", "AVZI", "I"],
-    ["F429", "ABNVZI", "I"],
-    ["F439", "ABNVZI", "I"],
+    ["F427", "AVZI", "GI"],
+    ["F437", "A", "I"],
+    ["F437", "VZI", "GI"],
+    ["F429", "A", "GI"],
+    ["F429", "BNVZI", "EGI"],
+    ["F439", "A", "I"],
+    ["F439", "BNVZI", "GI"],
   ]),
   largest: "STM32F429ZI",
   isLargestAssumed: false,
@@ -228,6 +239,7 @@ function describe(name: string): Part {
   const flash = {
     ...mainFlash(FLASH_KB[size] * KB),
     ...die.flash,
+    ...(die.flash.banks === 2 && size === "G" && { withDb1m: twoBanksOf(512 * KB) }),
     waitStates: die.waitStates,
     waitStatesSource: `the ${line}'s table of wait states`,
     eraseSeconds: { ...eraseSeconds, mass: die.massEraseSeconds ?? eraseSeconds.mass },
@@ -284,6 +296,17 @@ function describe(name: string): Part {
     pins: onPorts(die.pins, ports.join("")),
     rom: { ...f2.rom, sramBytes: 12 * KB, canCannotUnprotect: false, ...die.rom },
   };
+}
+
+/** Each begins as the first half of a 2 MB part's bank does, and has those sectors' numbers (RM0090 Table 9). */
+function twoBanksOf(bankBytes: number): FlashOrganization {
+  const { sectors } = mainFlash(bankBytes);
+  const second = sectors.map(({ index, address, bytes }) => ({
+    index: index + 12,
+    address: address + bankBytes,
+    bytes,
+  }));
+  return { sectors: [...sectors, ...second], bankBytes };
 }
 
 function has(line: string, { name }: Block): boolean {

@@ -7,7 +7,8 @@ import { type BootSettings, MEMORY_MODES, type MemoryMode, type Peripheral } fro
 import { enforce, type Rule, type Rules } from "./shared/rules.ts";
 
 const EXTICR_NAMES = ["EXTICR1", "EXTICR2", "EXTICR3", "EXTICR4"] as const;
-const [MEM_MODE, FB_MODE, SWP_FMC] = [3, 1 << 8, 3 << 10];
+export const FB_MODE: number = 1 << 8;
+const [MEM_MODE, SWP_FMC] = [3, 3 << 10];
 const CMP_PD = 1 << 0;
 const CMP_READY = 1 << 8;
 

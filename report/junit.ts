@@ -86,10 +86,10 @@ function wholeCase(
     : [];
 }
 
-function cutCases({ causes }: PowercutReport, replay: string, part: string | undefined): TestCase[] {
+function cutCases({ causes, dualBank }: PowercutReport, replay: string, part: string | undefined): TestCase[] {
   return numbered(
     causes.map((cause) => ({
-      name: nameOfCause(cause, MemoryMap.of(findPart(part))),
+      name: nameOfCause(cause, MemoryMap.of(findPart(part), dualBank)),
       failure: { type: cause.first.stop.reason, lines: [causeTitle(cause), ...explainFailure(cause.first, replay)] },
     })),
   );

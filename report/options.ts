@@ -9,6 +9,7 @@ export function optionLines(options: Options): string[] {
     `Read protection   RDP level ${rdpLevel} (${RDP_MEANINGS[rdpLevel]})`,
     `Write protection  ${numbered("sector", protectedSectors)}`,
     ...(options.pcrop ? ["PCROP             on: those sectors can only be executed"] : []),
+    ...(options.dualBank === undefined ? [] : [`Banks             ${options.dualBank ? "two: DB1M is set" : "one"}`]),
     ...(options.bootFromBank2 === undefined
       ? []
       : [`Boots from        bank ${options.bootFromBank2 ? "2, if it holds a program" : "1"}`]),

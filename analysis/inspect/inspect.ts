@@ -1,12 +1,5 @@
 // What an image or a state file holds, without running it.
-import {
-  BANK_2_OPTION_BYTES,
-  ERASED_BYTE,
-  OPTION_BYTES,
-  OTP,
-  OTP_BLOCK_BYTES,
-  OTP_LOCKS,
-} from "../../flash/geometry.ts";
+import { ERASED_BYTE, OTP, OTP_BLOCK_BYTES, OTP_LOCKS, optionAreas } from "../../flash/geometry.ts";
 import {
   decodeOptions,
   FACTORY_OPTIONS,
@@ -65,7 +58,9 @@ export function inspect(file: ImageFile, partName?: string): Inspection {
 type Contents = Omit<Inspection, "schema" | "name">;
 
 function inspectState({ part, contents }: DecodedState): Contents {
-  const sectors = part.flash.sectors.map((sector) => {
+  const options = decodeOptions(part.flash, loadedOptions(part.flash, contents.optionBytes));
+  const map = MemoryMap.of(part, options.dualBank);
+  const sectors = map.flash.sectors.map((sector) => {
     const cells = contents.main.subarray(sector.address - part.flash.address).subarray(0, sector.bytes);
     return {
       ...sector,
@@ -78,33 +73,31 @@ function inspectState({ part, contents }: DecodedState): Contents {
     part: part.name,
     ranges: [],
     sectors,
-    vectorTables: findVectorTables(
-      [{ address: part.flash.address, bytes: contents.main }],
-      MemoryMap.of(part),
-      new SymbolTable([]),
-    ),
-    options: decodeOptions(part.flash, loadedOptions(part.flash, contents.optionBytes)),
+    vectorTables: findVectorTables([{ address: part.flash.address, bytes: contents.main }], map, new SymbolTable([])),
+    options,
     otp: otpUse(contents.otp),
   };
 }
 
 function inspectImage(image: Image, part: Part): Contents {
-  const map = MemoryMap.of(part);
-  const segments = image.segments.map(({ address, bytes }) => ({ address: map.throughAlias(address), bytes }));
-  const areas = [OPTION_BYTES, BANK_2_OPTION_BYTES].slice(0, part.flash.banks);
+  const segments = image.segments.map(({ address, bytes }) => ({
+    address: MemoryMap.of(part).throughAlias(address),
+    bytes,
+  }));
+  const areas = optionAreas(part.flash);
   const factory = storedOptions(part.flash, FACTORY_OPTIONS);
-  const options = Buffer.concat(
+  const optionBytes = Buffer.concat(
     areas.map((area, bank) => overlay(segments, area, factory.slice(bank * area.bytes, (bank + 1) * area.bytes))),
   );
+  const options = decodeOptions(part.flash, requestedOptions(part.flash, optionBytes));
+  const map = MemoryMap.of(part, options.dualBank);
   return {
     format: image.format,
     part: part.name,
     ranges: segments.flatMap((segment) => rangesOf(segment, part)),
-    sectors: part.flash.sectors.map((sector) => ({ ...sector, used: bytesIn(segments, sector) })),
+    sectors: map.flash.sectors.map((sector) => ({ ...sector, used: bytesIn(segments, sector) })),
     vectorTables: findVectorTables(segments, map, new SymbolTable([image])),
-    ...(areas.some((area) => bytesIn(segments, area) > 0) && {
-      options: decodeOptions(part.flash, requestedOptions(part.flash, options)),
-    }),
+    ...(areas.some((area) => bytesIn(segments, area) > 0) && { options }),
     otp: otpUse(overlay(segments, OTP, new Uint8Array(OTP.bytes).fill(ERASED_BYTE))),
   };
 }

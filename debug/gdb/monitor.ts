@@ -95,7 +95,7 @@ export function runMonitorCommand(machine: Machine, line: string): string {
 
 function optionChanges(machine: Machine, words: readonly string[]): Partial<Options> {
   const sectors = Object.fromEntries(machine.debug.flash.sectors.map(({ index }) => [index, index]));
-  const { banks } = machine.settings.part.flash;
+  const { banks, withDb1m } = machine.settings.part.flash;
   const yesOrNo = { yes: true, no: false };
   const setters: Record<string, (value: string) => Partial<Options>> = {
     rdp: (value) => ({ rdpLevel: choose(value, { 0: 0, 1: 1, 2: 2 } as const) }),
@@ -103,6 +103,7 @@ function optionChanges(machine: Machine, words: readonly string[]): Partial<Opti
     bor: (value) => ({ borLevel: choose(value, { off: 0, 0: 0, 1: 1, 2: 2, 3: 3 } as const) }),
     watchdog: (value) => ({ hardwareWatchdog: choose(value, { software: false, hardware: true }) }),
     ...(banks > 1 && { bfb2: (value: string) => ({ bootFromBank2: choose(value, yesOrNo) }) }),
+    ...(withDb1m && { db1m: (value: string) => ({ dualBank: choose(value, yesOrNo) }) }),
     "reset-on-stop": (value) => ({ resetOnStop: choose(value, yesOrNo) }),
     "reset-on-standby": (value) => ({ resetOnStandby: choose(value, yesOrNo) }),
   };

@@ -68,6 +68,7 @@ export class ReportBuilder {
       ...(only.length > 0 && { only: [...only] }),
       stableForSeconds: stableFor,
       powerOns,
+      ...(uncut.dualBank && { dualBank: true }),
       operations: uncut.operationList.operations,
       total: uncut.total,
       firstCuts: this.made,

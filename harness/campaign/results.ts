@@ -115,6 +115,8 @@ export interface PowercutReport {
   only?: { address: number; bytes: number }[];
   stableForSeconds: number;
   powerOns: number;
+  /** The uncut run ended with a 1 MB part divided into two banks by DB1M. */
+  dualBank?: true;
   /** In the uncut run. */
   operations: number;
   /** The cuts of the whole campaign at depth 1, and how many of those were made. */

@@ -5,7 +5,7 @@ import { duration } from "../../base/format.ts";
 import { isFault } from "../../cpu/system/exception.ts";
 import type { Machine } from "../../machine/machine.ts";
 import type { Stop } from "../../machine/results.ts";
-import { contains, MemoryMap } from "../../memory/memory-map.ts";
+import { contains } from "../../memory/memory-map.ts";
 import type { ResetCause } from "../../peripherals/peripherals.ts";
 import type { Condition } from "../condition.ts";
 import { worded } from "../stops.ts";
@@ -263,7 +263,7 @@ export function mayGoDown(last: Stop | undefined): boolean {
 }
 
 function runsApplication({ settings, runningTable }: Machine): boolean {
-  const { flash } = MemoryMap.of(settings.part);
+  const { flash } = settings.part;
   return runningTable !== flash.address && contains(flash, runningTable);
 }
 

@@ -1,4 +1,5 @@
 import { onOff } from "../../base/format.ts";
+import { hasTwoBanks } from "../../flash/banks.ts";
 import { OPTION_BYTES } from "../../flash/geometry.ts";
 import type { Options } from "../../flash/option-bytes.ts";
 import type { Chip } from "../chip.ts";
@@ -19,6 +20,7 @@ export function changesOf(before: Options, after: Options): string[] {
     ["write protection", sectors],
     ["PCROP", ({ pcrop = false }) => onOff(pcrop)],
     ["BFB2", ({ bootFromBank2 = false }) => onOff(bootFromBank2)],
+    ["DB1M", ({ dualBank = false }) => onOff(dualBank)],
     ["BOR", ({ borLevel }) => (borLevel === 0 ? "off" : `level ${borLevel}`)],
     ["the hardware watchdog", ({ hardwareWatchdog }) => onOff(hardwareWatchdog)],
     ["reset on Stop", ({ resetOnStop }) => onOff(resetOnStop)],
@@ -46,6 +48,11 @@ export function watchOptions(chip: Chip, waits: FlashWaits): void {
       const message = describeWrite(before, after, outcome === "torn");
       const isRoutine = outcome === "done" && before.rdpLevel === after.rdpLevel && changesOf(before, after).length > 0;
       diagnostics.reportAs(isRoutine ? "remark" : "note", "options-changed", message, waits.stackOf(pc), message);
+      if (outcome === "done" && after.bootFromBank2 && !(after.dualBank ?? hasTwoBanks(chip.part.flash))) {
+        const cause = after.dualBank === false ? "without DB1M" : `on an ${chip.part.name}, which has one bank`;
+        const misuse = `This option write sets BFB2 ${cause}. There is no bank 2 to boot from (RM0090 3.9.10).`;
+        diagnostics.report("no-second-bank", misuse, waits.stackOf(pc));
+      }
     },
   });
   // A campaign, a state file or an image gives the cells alone.

@@ -1,5 +1,6 @@
 import type { ChipContext } from "../../base/chip-context.ts";
 import type { Clock } from "../../base/clock.ts";
+import { sectorNumbers } from "../../flash/banks.ts";
 import type { Flash } from "../../flash/flash.ts";
 import type { FlashOperation } from "../../flash/operations.ts";
 import type { Options } from "../../flash/option-bytes.ts";
@@ -27,8 +28,8 @@ export class FlashLog {
   ) {
     this.clock = clock;
     this.totals = state.values<FlashLog["totals"]>({ programs: 0, optionWrites: 0, firstOptions: undefined });
-    this.erases = state.array(new Float64Array(flash.sectors.length));
-    this.programs = state.array(new Float64Array(flash.sectors.length));
+    this.erases = state.array(new Float64Array(sectorNumbers(flash.memoryMap.flash)));
+    this.programs = state.array(new Float64Array(sectorNumbers(flash.memoryMap.flash)));
     state.add({ save: () => this.timeline, restore: (saved) => (this.entries = withOwnLast(saved)) });
     flash.listen({
       started: (operation) => {
@@ -51,6 +52,7 @@ export class FlashLog {
       programs,
       erases: [...this.erases],
       programsBySector: [...this.programs],
+      ...(this.flash.memoryMap.db1m && { dualBank: true }),
       optionWrites,
       optionChanges: firstOptions ? changesOf(firstOptions, this.flash.storedOptions) : [],
       timeline: this.entries.map((entry) => ({ ...entry })),

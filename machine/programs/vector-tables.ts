@@ -41,7 +41,8 @@ export class VectorTables implements ProgramList {
     const starts = images
       .map(({ segments }) => segments[0].address)
       .filter((start) => map.sectorAt(start) === map.sectorAt(start + HEAD_BYTES - 1));
-    this.expected = new Set([...starts, ...map.flash.sectors.map(({ address }) => address)]);
+    const { sectors } = map.flash.withDb1m ?? map.flash;
+    this.expected = new Set([...starts, ...sectors.map(({ address }) => address)]);
     this.unaligned = [...this.expected].filter((start) => contains(map.flash, start) && start % TABLE_ALIGNMENT !== 0);
     this.recogniser = new TableRecogniser(
       map,

@@ -162,7 +162,7 @@ export class CanPort implements RomPort, CanNode {
 
   private erase(data: Uint8Array): readonly RomStep[] {
     const { chip } = this.session;
-    if (data[0] === MASS_ERASE) return [ACCEPT, ...commands.erase(chip, "all")];
+    if (data[0] === MASS_ERASE) return [ACCEPT, ...commands.erase(chip, ["all"])];
     return this.takeList(data, (sectors) => commands.erase(chip, [...sectors]));
   }
 

@@ -1,6 +1,8 @@
 // What the bootloader's commands mean, on every port (AN3155). They only say what is to be done.
-import { IDENTITY, OPTION_BYTES, OTP, SYSTEM_MEMORY } from "../../flash/geometry.ts";
+import { hasTwoBanks } from "../../flash/banks.ts";
+import { IDENTITY, OTP, optionAreas, SYSTEM_MEMORY } from "../../flash/geometry.ts";
 import { decodeOptions, type Options, optionCells, type RdpLevel, requestedOptions } from "../../flash/option-bytes.ts";
+import type { EraseTarget } from "../../flash/programmer.ts";
 import { contains } from "../../memory/memory-map.ts";
 import type { Area } from "../../parts/part.ts";
 import type { Chip } from "../chip.ts";
@@ -41,12 +43,14 @@ export function productId({ part: { ids } }: Chip): number[] {
 }
 
 export function readableArea(chip: Chip, address: number): Area | undefined {
-  return [...programAreas(chip), INFORMATION, OPTION_BYTES, VOLTAGE_RANGE].find((area) => contains(area, address));
+  return [...programAreas(chip), INFORMATION, ...optionAreas(chip.part.flash), VOLTAGE_RANGE].find((area) =>
+    contains(area, address),
+  );
 }
 
 export function writableArea(chip: Chip, address: number): Area | undefined {
-  if (address === OPTION_BYTES.address) return OPTION_BYTES;
-  return [...programAreas(chip), OTP, VOLTAGE_RANGE].find((area) => contains(area, address));
+  const options = optionAreas(chip.part.flash).find((area) => area.address === address);
+  return options ?? [...programAreas(chip), OTP, VOLTAGE_RANGE].find((area) => contains(area, address));
 }
 
 /** Nothing unless it all lies in one area. */
@@ -61,7 +65,8 @@ export function readMemory({ chip, range }: RomSession, address: number, length:
 export function writeMemory({ chip, range }: RomSession, address: number, bytes: Uint8Array): readonly RomStep[] {
   const area = writableArea(chip, address);
   if (!area || !contains(area, address + bytes.length - 1)) return REFUSAL;
-  if (area === OPTION_BYTES) return writeOptionBytes(chip, bytes);
+  const bank = optionAreas(chip.part.flash).indexOf(area);
+  if (bank >= 0) return writeOptionBytes(chip, bank * area.bytes, area.bytes, bytes);
   if (area === VOLTAGE_RANGE) return writeVoltageRange(range, address - area.address, bytes);
   return chip.memoryMap.isFlash(address) && address % ALIGNMENT !== 0
     ? REFUSAL
@@ -73,10 +78,11 @@ export function go(chip: Chip, address: number): readonly RomStep[] {
   return holdsVectors ? [ACCEPT, { kind: "go", address }] : REFUSAL;
 }
 
-export function erase(chip: Chip, sectors: readonly number[] | "all"): readonly RomStep[] {
-  const step = (sector: number | "all"): RomStep => ({ kind: "erase", sector, silent: true });
-  if (sectors === "all") return [step("all"), ACCEPT];
-  return sectors.every((sector) => hasSector(chip, sector)) ? [...sectors.map(step), ACCEPT] : REFUSAL;
+export function erase(chip: Chip, targets: readonly EraseTarget[]): readonly RomStep[] {
+  const exists = (target: EraseTarget): boolean =>
+    typeof target === "number" ? hasSector(chip, target) : target === "all" || hasTwoBanks(chip.memoryMap.flash);
+  const step = (target: EraseTarget): RomStep => ({ kind: "erase", target, silent: true });
+  return targets.every(exists) ? [...targets.map(step), ACCEPT] : REFUSAL;
 }
 
 /** A wrong sector number is no error (AN3155 3.9). */
@@ -92,17 +98,22 @@ export function readoutProtect(): readonly RomStep[] {
 export function readoutUnprotect({ flash }: Chip, erasesAtLevel0: boolean = true): readonly RomStep[] {
   const unprotect = storeOptions({ rdpLevel: 0 });
   const erases = erasesAtLevel0 && flash.options.rdpLevel === 0;
-  return erases ? [{ kind: "erase", sector: "all", silent: false }, ...unprotect] : unprotect;
+  return erases ? [{ kind: "erase", target: "all", silent: false }, ...unprotect] : unprotect;
 }
 
 export function bigEndian(bytes: Uint8Array): number {
   return bytes.reduce((value, byte) => value * 256 + byte, 0);
 }
 
-/** Those that the host leaves out are erased (AN3155 3.6). */
-function writeOptionBytes({ flash, part }: Chip, bytes: Uint8Array): readonly RomStep[] {
-  const requested = flash.cells.copy(optionCells(part.flash)).fill(0xff, 0, OPTION_BYTES.bytes);
-  requested.set(bytes);
+/** Those that the host leaves out are erased (AN3155 3.6). Another bank's are kept. */
+function writeOptionBytes(
+  { flash, part }: Chip,
+  offset: number,
+  length: number,
+  bytes: Uint8Array,
+): readonly RomStep[] {
+  const requested = flash.cells.copy(optionCells(part.flash)).fill(0xff, offset, offset + length);
+  requested.set(bytes, offset);
   return storeOptions(decodeOptions(part.flash, requestedOptions(part.flash, requested)));
 }
 
@@ -123,5 +134,5 @@ function programAreas({ part: { flash, sram, sram2, rom } }: Chip): Area[] {
 }
 
 function hasSector({ flash }: Chip, sector: number): boolean {
-  return sector < flash.sectors.length;
+  return flash.sectors.some(({ index }) => index === sector);
 }

@@ -6,6 +6,7 @@ import { megahertz } from "../../base/format.ts";
 import { Lazy } from "../../base/lazy.ts";
 import type { Refusal } from "../../flash/programmer.ts";
 import type { Chip } from "../chip.ts";
+import { bankAfterJump } from "../dual-bank-boot.ts";
 import { CanPort } from "./can-port.ts";
 import { DfuPort } from "./dfu/port.ts";
 import { loadRomImage, ROM_ENTRY } from "./image.ts";
@@ -32,7 +33,11 @@ const ON_ENTRY = {
 export function installRom(chip: Chip, hse: number): void {
   loadRomImage(chip.flash.cells, chip.part);
   const bootloader = new Lazy(chip.context, (context) => new Bootloader(context, chip, hse));
-  chip.core.addBreakpoint(ROM_ENTRY, () => bootloader.part.enter());
+  chip.core.addBreakpoint(ROM_ENTRY, () => {
+    const bank = bankAfterJump(chip.flash, chip.bus);
+    if (bank === undefined) bootloader.part.enter();
+    else startProgram(chip, chip.flash.main.address, bank === 1);
+  });
 }
 
 /** Carries out the commands' steps in simulated time, while the core is held. */
@@ -150,7 +155,7 @@ class Bootloader implements RomSession {
         step.talk();
         break;
       case "erase":
-        this.unless(programmer.startErase(step.sector), step.silent);
+        this.unless(programmer.startErase(step.target), step.silent);
         break;
       case "write":
         this.write(step.address, step.bytes);

@@ -7,6 +7,7 @@ import { Offset, REGISTERS_BASE, SR } from "../../flash/registers.ts";
 import { blockNamed, namesOf } from "../../parts/blocks.ts";
 import { CR } from "../../peripherals/rcc/clock-tree.ts";
 import { gateRegister, RCC_CFGR, RCC_CR } from "../../peripherals/rcc/rcc.ts";
+import { FB_MODE } from "../../peripherals/syscfg.ts";
 import type { Chip } from "../chip.ts";
 
 const USART_CR1 = { offset: 0x0c, RE: 1 << 2 };
@@ -58,10 +59,10 @@ export function releaseChip(chip: Chip): void {
 }
 
 /** Go: main flash appears at 0, VTOR stays as it is, and SP and PC come from `table`. */
-export function startProgram(chip: Chip, table: number): void {
+export function startProgram(chip: Chip, table: number, swapsBanks: boolean = chip.flash.art.isSwapped): void {
   const { bus, core } = chip;
   putGate(chip, "enable", "SYSCFG", true);
-  store(chip, blockNamed(chip.part, "SYSCFG").address, 0);
+  store(chip, blockNamed(chip.part, "SYSCFG").address, swapsBanks ? FB_MODE : 0);
   putGate(chip, "enable", "SYSCFG", false);
   const entry = bus.peek(table + 4, 4);
   core.system.special.write(Sysm.MSP, bus.peek(table, 4), true);

@@ -1,5 +1,6 @@
 import type { DiagnosticCode } from "../../base/diagnostic-codes.ts";
 import type { Options } from "../../flash/option-bytes.ts";
+import type { EraseTarget } from "../../flash/programmer.ts";
 import type { Chip } from "../chip.ts";
 
 /**
@@ -10,7 +11,7 @@ import type { Chip } from "../chip.ts";
 export type RomStep =
   | { readonly kind: "answer"; readonly accepted: boolean }
   | { readonly kind: "talk"; readonly talk: () => void }
-  | { readonly kind: "erase"; readonly sector: number | "all"; readonly silent: boolean }
+  | { readonly kind: "erase"; readonly target: EraseTarget; readonly silent: boolean }
   | { readonly kind: "write"; readonly address: number; readonly bytes: Uint8Array }
   | { readonly kind: "options"; readonly changes: Partial<Options> }
   | { readonly kind: "range"; readonly range: number }

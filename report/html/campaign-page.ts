@@ -44,7 +44,7 @@ export function campaignHtml(report: CampaignReport, title: string, replay: stri
 function detailsOf(kind: Section, replay: string, part: string | undefined): Content {
   const notes = notesOn(kind, SHOWN_ACCEPTED);
   return [
-    kind.kind === "power" && dangerMap(kind, MemoryMap.of(findPart(part))),
+    kind.kind === "power" && dangerMap(kind, MemoryMap.of(findPart(part), kind.dualBank)),
     findingsIn(kind, replay).map(
       ({ title, lines }) => html`<details><summary>${title}</summary><pre>${lines.join("\n")}</pre></details>\n`,
     ),

@@ -52,7 +52,8 @@ export function powercutHtml(report: PowercutReport, title: string, replay: stri
   return page({ command: "powercut", title, subtitle: campaignScope(report) }, [
     verdict(verdictWord(report) === "PASSED", sentences.filter(Boolean).join("\n")),
     causes.map((cause) => causeSection(cause, replay)),
-    firstCuts > 0 && section("The update", MAP_EXPLANATION, dangerMap(report, MemoryMap.of(findPart(part)))),
+    firstCuts > 0 &&
+      section("The update", MAP_EXPLANATION, dangerMap(report, MemoryMap.of(findPart(part), report.dualBank))),
     tiles([
       { label: "Flash operations", value: count(operations), detail: `in ${duration(report.seconds)}` },
       {

@@ -149,7 +149,7 @@ export function profileSections({ report, output }: ProfiledRun, findings: Findi
       longTable(flashLineColumns(report), stalling),
     ),
     unless(flash.timeline, "Flash operations", "", () => [
-      timeline(flash.timeline, MemoryMap.of(findPart(report.part))),
+      timeline(flash.timeline, MemoryMap.of(findPart(report.part), flash.dualBank)),
       longTable(ACTIVITY_COLUMNS, flash.timeline),
     ]),
     unless(output, "Firmware output", "", () => html`<pre>${output}</pre>`),

@@ -8,6 +8,7 @@ import { Flash } from "../../flash/flash.ts";
 import { Bus } from "../../memory/bus.ts";
 import { BLOCKED } from "../../memory/code-memory.ts";
 import { Heap } from "../../memory/heap.ts";
+import { MemoryMap } from "../../memory/memory-map.ts";
 import { Ram } from "../../memory/ram.ts";
 import { findPart, PART_NAMES } from "../../parts/parts.ts";
 import { recordDiagnostics } from "../support/diagnostics.ts";
@@ -57,6 +58,7 @@ export class Rig {
     this.flash = new Flash({
       context: { state, clock, diagnostics },
       heap,
+      memoryMap: new MemoryMap(part),
       irq: { set: (level) => (this.interrupt = level), canInterrupt: () => true },
       supply: this.supply,
       settings: { part, flashTiming: timing, overrides, rules: DEFAULT_RULES, seed },

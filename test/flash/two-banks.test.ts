@@ -1,6 +1,7 @@
 // Expected values are from RM0090 chapter 3 and AN2606.
 import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
+import { inspect } from "../../analysis/inspect/inspect.ts";
 import { Board, powercut, readImage } from "../../index.ts";
 import { compile, convert } from "../../toolchain/compile.ts";
 import { EAGER, lockstep, machineWith, STEPPING } from "../cpu/lockstep.ts";
@@ -82,6 +83,52 @@ describe("two banks", () => {
   });
 });
 
+describe("a part with 1 MB", () => {
+  const [part, UPPER, DB1M] = ["STM32F429ZG", 0x08080000, 1 << 30];
+  function chip(options) {
+    const rig = new Rig({ part }).withOptions(LEVEL_0 + options).unlock();
+    for (const address of [MAIN, UPPER, UPPER + 0x4000]) rig.program(address, address);
+    return rig;
+  }
+  const kept = (rig) => [MAIN, UPPER, UPPER + 0x4000].map((address) => rig.read(address) === address);
+
+  it.each([
+    [0, SER | snb(8), [true, false, false], 0],
+    [0, SER | snb(16), [true, true, true], WRPERR],
+    [0, MER, [false, false, false], 0],
+    [0, MER1, [true, true, true], 0],
+    [DB1M, SER | snb(8), [true, true, true], 0],
+    [DB1M, SER | snb(16), [true, false, true], 0],
+    [DB1M, MER, [false, true, true], 0],
+    [DB1M, MER1, [true, false, false], 0],
+  ])("with options %d and FLASH_CR %d keeps %j", (options, bits, left, flags) => {
+    const rig = chip(options).write(CR, X32 | bits | STRT);
+    rig.wait();
+    expect([kept(rig), rig.read(SR), rig.warnings.length]).toEqual([left, flags, left.includes(false) ? 0 : 1]);
+  });
+
+  it("has the sectors of RM0090's Table 9 under DB1M", () => {
+    const sectors = chip(DB1M).flash.sectors.map(({ index, address }) => [index, (address - MAIN) >> 12]);
+    expect(sectors.slice(7).flat()).toEqual([
+      7, 0x60, 12, 0x80, 13, 0x84, 14, 0x88, 15, 0x8c, 16, 0x90, 17, 0xa0, 18, 0xc0, 19, 0xe0,
+    ]);
+  });
+
+  it("reads one half while the other is erased, and swaps them, only under DB1M", () => {
+    const outcomes = [0, DB1M].map((options) => {
+      const rig = chip(options).write(CR, X32 | SER | snb(1) | STRT);
+      const during = rig.load(UPPER);
+      rig.wait();
+      rig.flash.swapBanks(true);
+      return [during, rig.read(MAIN), rig.warnings];
+    });
+    expect(outcomes).toEqual([
+      ["stalled", MAIN, ["no-second-bank"]],
+      [UPPER, UPPER, []],
+    ]);
+  });
+});
+
 describe.each(["STM32F411CE", part])("PCROP on an %s", (part) => {
   /** Sector 1 alone, at this RDP byte. */
   const options = (rdp) => SPRMOD + 0x000200ec + (rdp << 8);
@@ -151,6 +198,51 @@ describeWith(TOOLCHAIN, "an update of the other bank", () => {
     const board = new Board({ part, images: imagesFor(flag) });
     board.run();
     expect([board.output, warningsOf(board).map(({ code }) => code)]).toEqual([`FB_MODE=00000100\n${GOAL}\n`, [code]]);
+  });
+
+  describe("on a part with 1 MB", () => {
+    const part = "STM32F427VG";
+    const [old, next] = [1, 2].map((version) => build(version, ["-DSPLITS"]));
+    const images = [readImage(old), binary(next, 0x08060000)];
+
+    it("sets DB1M first, alike in both engines", () => {
+      const machines = [STEPPING, EAGER].map((engine) => machineWith(engine, images, { part }));
+      const { stop, diagnostics, flash } = lockstep(machines, {}, 0.05);
+      expect([stop.exitCode, diagnostics.filter(({ severity }) => severity === "warning")]).toEqual([0, []]);
+      expect([flash.erases[12], flash.dualBank, flash.optionChanges]).toEqual([
+        1,
+        true,
+        ["BFB2 from off to on", "DB1M from off to on"],
+      ]);
+    });
+
+    it("follows DB1M through a snapshot and a state file", () => {
+      const board = new Board({ part, images });
+      const before = board.snapshot();
+      board.run();
+      const state = { name: "state", bytes: board.saveState() };
+      expect(inspect(state).sectors[8]).toMatchObject({ index: 12, bytes: 0x4000, erases: 1 });
+      const again = new Board({ part, state });
+      expect([again.run().exitCode, again.output]).toEqual([0, `FB_MODE=00000100\n${GOAL}\n`]);
+      expect(() => new Board({ part: "STM32F407VG", state })).toThrow("with options for two banks");
+      board.restore(before);
+      expect(board.report().flash.dualBank).toBeUndefined();
+    });
+
+    it("has its image found in bank 2 by a campaign", () => {
+      const expectImage = [binary(next, MAIN)];
+      const { failures, dualBank } = powercut({ part, images, expectImage, until: `output:${GOAL}`, maxTime: "2s" });
+      expect([dualBank, new Set(failures.map(({ operation }) => operation.kind))]).toEqual([
+        true,
+        new Set(["option-write"]),
+      ]);
+    });
+
+    it("is warned of BFB2 without DB1M", () => {
+      const board = new Board({ part, images: imagesFor("-DCHOOSES_FIRST") });
+      board.run();
+      expect(warningsOf(board)[0].code).toBe("no-second-bank");
+    });
   });
 
   it("survives every cut but those that tear its option write, unless it chooses the bank first", () => {

@@ -25,9 +25,6 @@ describe("parts", () => {
     expect(() => findPart("stm32f446ret6")).toThrow(
       "the STM32F446 is not modelled; the nearest part is the STM32F427VI",
     );
-    expect(() => findPart("STM32F429ZG")).toThrow(
-      "only the parts with 2 MB are modelled; the nearest is the STM32F429ZI",
-    );
     expect(() => findPart("esp32")).toThrow(/such as STM32F207ZG/);
   });
 

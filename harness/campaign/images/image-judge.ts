@@ -1,13 +1,13 @@
 // Whether the program that a recovery ends in is whole. The judge reads nothing through the chip.
 import { hex } from "../../../base/format.ts";
 import { InputError } from "../../../base/input-error.ts";
-import { BANK_BYTES, banksOf, EVERY_BANK } from "../../../flash/banks.ts";
+import { banksOf, EVERY_BANK } from "../../../flash/banks.ts";
 import { CellImage } from "../../../flash/cell-image.ts";
 import { parseImage } from "../../../loader/image.ts";
 import { placeImages } from "../../../machine/images.ts";
 import type { Machine } from "../../../machine/machine.ts";
 import type { Stop } from "../../../machine/results.ts";
-import { contains, MemoryMap } from "../../../memory/memory-map.ts";
+import { contains, type MemoryMap } from "../../../memory/memory-map.ts";
 import type { Located } from "../../../symbols/place.ts";
 import type { ImageFile } from "../../board/setup.ts";
 import type { Failure } from "../failure.ts";
@@ -39,8 +39,8 @@ interface Expected {
 export class ImageJudge {
   /** Absent until there has been an uncut run. */
   versions: Versions | undefined = undefined;
-  private readonly map: MemoryMap;
-  private readonly expected: readonly Expected[];
+  private readonly given: readonly Expected[];
+  private readonly byMap = new Map<MemoryMap, readonly Expected[]>();
   /** Why every cut may fail. */
   private uncutHint: string = "";
 
@@ -49,13 +49,12 @@ export class ImageJudge {
     files: readonly ImageFile[],
     private readonly strict: boolean,
   ) {
-    this.map = MemoryMap.of(machine.settings.part);
-    this.expected = files.map((file) => this.expect(file)).flatMap((expected) => this.inEachBank(expected));
+    this.given = files.map((file) => this.expect(file));
   }
 
   /** The user has said which images are right. */
   get hasExpectations(): boolean {
-    return this.expected.length > 0;
+    return this.given.length > 0;
   }
 
   learnFrom<Result>(uncutRun: () => Result): Result {
@@ -137,14 +136,15 @@ export class ImageJudge {
     return { stop, symptom: "incomplete-image", consequence: "incomplete-image" };
   }
 
-  /** A program is linked for the same address whichever bank it runs from. */
-  private inEachBank({ name, pattern }: Expected): Expected[] {
-    const { address, bytes } = pattern;
-    const fitsBoth = this.map.flash.banks > 1 && banksOf({ address, bytes }) !== EVERY_BANK;
-    return [address, ...(fitsBoth ? [address ^ BANK_BYTES] : [])].map((at) => ({
-      name,
-      pattern: { ...pattern, address: at },
-    }));
+  private get map(): MemoryMap {
+    return this.versions?.map ?? this.machine.memoryMap.fixed;
+  }
+
+  private get expected(): readonly Expected[] {
+    const { map } = this;
+    const expected = this.byMap.get(map) ?? this.given.flatMap((one) => inEachBank(map, one));
+    this.byMap.set(map, expected);
+    return expected;
   }
 
   private expect(file: ImageFile): Expected {
@@ -153,6 +153,15 @@ export class ImageJudge {
     if (inFlash.length === 0) throw new InputError(`${file.name}: an expected image must lie in main flash`);
     return { name: file.name, pattern: patternOfSegments(inFlash) };
   }
+}
+
+/** A program is linked for the same address whichever bank it runs from. */
+function inEachBank({ flash }: MemoryMap, { name, pattern }: Expected): Expected[] {
+  const addresses = [
+    pattern.address,
+    ...(banksOf(flash, pattern) === EVERY_BANK ? [] : [pattern.address ^ flash.bankBytes]),
+  ];
+  return addresses.map((address) => ({ name, pattern: { ...pattern, address } }));
 }
 
 /** The verdict that speaks for all the power-ons of a recovery. */

@@ -4,7 +4,7 @@ import { cellOf, ERASED_BYTE } from "../../../flash/geometry.ts";
 import type { Machine } from "../../../machine/machine.ts";
 import type { Contents } from "../../../machine/memories.ts";
 import { HEAD_BYTES } from "../../../machine/programs/table-recogniser.ts";
-import { contains, MemoryMap } from "../../../memory/memory-map.ts";
+import { contains, type MemoryMap } from "../../../memory/memory-map.ts";
 import type { Sector } from "../../../parts/part.ts";
 import type { RunningImage } from "../results.ts";
 import { ProgramFinder } from "./extent.ts";
@@ -30,7 +30,8 @@ export class Versions {
   /** While a fault may have sent a write astray, or has damaged an image where it lies. */
   suspectsAll: boolean = false;
   private next: { readonly cells: CellImage | undefined; readonly written: Uint8Array } | undefined = undefined;
-  private readonly map: MemoryMap;
+  /** As the uncut run leaves it. */
+  map: MemoryMap;
   private readonly before: CellImage;
   private after: CellImage;
   /** Flash as each program found it: an image that is tried and rolled back is whole too. */
@@ -43,7 +44,7 @@ export class Versions {
   /** Just before the uncut run. */
   constructor(private readonly machine: Machine) {
     const { cells } = machine.storage;
-    this.map = MemoryMap.of(machine.settings.part);
+    this.map = machine.memoryMap.fixed;
     this.before = this.after = cells.image();
     this.written = new Uint8Array(this.map.flash.bytes / 4);
     this.stores = this.storesNow();
@@ -56,6 +57,7 @@ export class Versions {
   /** Just after it. */
   close(): void {
     for (const remove of this.removers) remove();
+    this.map = this.machine.memoryMap.fixed;
     this.after = this.machine.storage.cells.image();
     this.stores.push(...this.storesNow());
   }

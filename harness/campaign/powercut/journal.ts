@@ -3,7 +3,7 @@ import { InputError } from "../../../base/input-error.ts";
 import type { FlashOperation } from "../../../flash/operations.ts";
 import { overlap, type Span, type Write } from "../../../machine/memories.ts";
 import { type CallSite, StackCache } from "../../../machine/stack/stack-cache.ts";
-import { MemoryMap } from "../../../memory/memory-map.ts";
+import type { MemoryMap } from "../../../memory/memory-map.ts";
 import { type Cut, isEnd } from "../cut.ts";
 import type { CutTarget } from "../device-under-test.ts";
 import type { HostState } from "../host-state.ts";
@@ -50,7 +50,8 @@ export class Journal {
   /** In the order in which they began. */
   readonly points: CutPoint[] = [];
   readonly changes: Change[] = [];
-  readonly memoryMap: MemoryMap;
+  /** As the run leaves it. */
+  memoryMap: MemoryMap;
   startSeconds: number = 0;
   /** At the run's goal. */
   endSeconds: number = 0;
@@ -62,7 +63,7 @@ export class Journal {
 
   constructor(private readonly target: CutTarget) {
     this.stacks = new StackCache(target.machine.stacks);
-    this.memoryMap = MemoryMap.of(target.machine.settings.part);
+    this.memoryMap = target.machine.memoryMap.fixed;
   }
 
   /** Takes down what is written during `run`. */
@@ -106,6 +107,7 @@ export class Journal {
     return () => {
       for (const remove of removers) remove();
       events.journaled = () => 0;
+      this.memoryMap = machine.memoryMap.fixed;
       const last = now();
       this.endSeconds = (atGoal ?? last).seconds;
       this.close(atGoal?.points === last.points ? atGoal.host : last.host);

@@ -20,6 +20,7 @@ export interface UncutRun {
   readonly diagnostics: readonly CodedDiagnostic[];
   readonly executed: Executions;
   readonly operationList: OperationList;
+  readonly dualBank?: boolean;
   /** How many cuts the run has; how many are to be made; and how many of those come first, as the likeliest to fail. */
   readonly total: number;
   readonly cuts: number;
@@ -75,6 +76,7 @@ export function runUncut(
     diagnostics,
     executed: machine.coverage.executions,
     operationList: listOperations(journal),
+    dualBank: journal.memoryMap.db1m,
     recorded,
   };
 }

@@ -5,6 +5,7 @@ import { Exception } from "../../../cpu/system/exception.ts";
 import type { Stack } from "../../../symbols/place.ts";
 import type { Chip } from "../../chip.ts";
 import { callBefore } from "../../code/flow.ts";
+import { bankAfterJump } from "../../dual-bank-boot.ts";
 import type { Programs } from "../../programs/programs.ts";
 import { bareContext, type SavedContext } from "../../stack/saved-context.ts";
 import { NVIC_ISER, SYST_CSR, VTOR } from "../registers.ts";
@@ -131,7 +132,15 @@ export class HandoverState implements Histories {
 
   /** The model of the ROM runs no code that could come to harm, so the leftovers themselves are the mistake. */
   private judgeJumpToRom(): void {
-    const { diagnostics, stacks } = this.chip;
+    const { diagnostics, stacks, flash, bus, part } = this.chip;
+    const bank = bankAfterJump(flash, bus);
+    if (bank !== undefined) {
+      const message =
+        `The ${part.name}'s ROM finds flash at address 0, so it starts the program in bank ${bank + 1} and not its ` +
+        "bootloader (AN2606). Before the jump, turn on SYSCFG's clock and set MEM_MODE to 1.";
+      diagnostics.report("handover", message, this.jump && stacks.of(this.jump));
+      return;
+    }
     const clauses = leftoversForRom(this);
     if (clauses.length === 0) return;
     const advice =

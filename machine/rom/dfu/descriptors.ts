@@ -1,7 +1,7 @@
 // What the bootloader says of itself on USB (AN3156).
 
 import { hex } from "../../../base/format.ts";
-import { IDENTITY } from "../../../flash/geometry.ts";
+import { IDENTITY, optionAreas } from "../../../flash/geometry.ts";
 import { Descriptor, DFUSE_VERSION } from "../../../peripherals/usb/requests.ts";
 import type { Chip } from "../../chip.ts";
 
@@ -13,14 +13,10 @@ const ENGLISH = 0x0409;
 /** After the language, the maker, the product and the serial number. */
 const FIRST_MEMORY_STRING = 4;
 
-/** The alternate settings after the first, which is main flash. `e` is readable and writable. */
-const OTHER_MEMORIES = [
-  "@Option Bytes  /0x1FFFC000/01*016 e",
-  "@OTP Memory /0x1FFF7800/01*512 e,01*016 e",
-  "@Device Feature/0xFFFF0000/01*004 e",
-];
+/** The alternate settings after main flash and the option bytes. `e` is readable and writable. */
+const OTHER_MEMORIES = ["@OTP Memory /0x1FFF7800/01*512 e,01*016 e", "@Device Feature/0xFFFF0000/01*004 e"];
 
-export const ALTERNATES = 1 + OTHER_MEMORIES.length;
+export const ALTERNATES = 2 + OTHER_MEMORIES.length;
 
 const halfword = (value: number): number[] => [value & 0xff, value >> 8];
 const sized = (type: Descriptor, body: readonly number[]): number[] => [body.length + 2, type, ...body];
@@ -56,7 +52,14 @@ function configuration(): number[] {
 
 function stringAt(chip: Chip, index: number): number[] | undefined {
   if (index === 0) return sized(Descriptor.String, halfword(ENGLISH));
-  const texts = ["STMicroelectronics", "STM32  BOOTLOADER", serialNumber(chip), flashLayout(chip), ...OTHER_MEMORIES];
+  const texts = [
+    "STMicroelectronics",
+    "STM32  BOOTLOADER",
+    serialNumber(chip),
+    flashLayout(chip),
+    optionLayout(chip),
+    ...OTHER_MEMORIES,
+  ];
   const codes = texts.at(index - 1)?.split("");
   return (
     codes &&
@@ -70,6 +73,11 @@ function stringAt(chip: Chip, index: number): number[] | undefined {
 function serialNumber({ bus }: Chip): string {
   const [first, second, third] = [0, 4, 8].map((offset) => bus.peek(IDENTITY.address + offset, 4));
   return hex(first + third).slice(2) + hex(second).slice(2, 6);
+}
+
+function optionLayout({ part }: Chip): string {
+  const areas = optionAreas(part.flash).map(({ address }) => `/${hex(address)}/01*016 e`);
+  return `@Option Bytes  ${areas.join("")}`;
 }
 
 /** `g` is readable, erasable and writable. */

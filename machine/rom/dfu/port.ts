@@ -204,7 +204,7 @@ export class DfuPort implements RomPort, UsbFunction, RequestServer {
     if (data[0] !== DfuseCommand.Erase || (address === undefined && data.length > 1)) {
       return this.fail(Status.StalledPacket);
     }
-    if (address === undefined) return this.unlessProtected(Code.Erase, commands.erase(chip, "all"));
+    if (address === undefined) return this.unlessProtected(Code.Erase, commands.erase(chip, ["all"]));
     const sector = chip.flash.sectors.find((area) => contains(area, address));
     return this.unlessProtected(Code.Erase, sector ? commands.erase(chip, [sector.index]) : REFUSAL);
   }

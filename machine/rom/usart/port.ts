@@ -1,5 +1,6 @@
 import type { ChipContext } from "../../../base/chip-context.ts";
 import type { Timer } from "../../../base/clock.ts";
+import type { EraseTarget } from "../../../flash/programmer.ts";
 import * as commands from "../commands.ts";
 import { bigEndian, Code, productId } from "../commands.ts";
 import { setReceiving, takeUsart } from "../setup.ts";
@@ -7,7 +8,8 @@ import { ACCEPT, ACK, NACK, REFUSAL, type RomPort, type RomSession, type RomStep
 import { type FrameKind, FrameReader, SPECIAL_ERASE } from "./frames.ts";
 
 const PROTOCOL_VERSION = 0x31;
-const MASS_ERASE = 0xffff;
+/** From code 0xFFFF down. */
+const SPECIAL_ERASES: readonly EraseTarget[] = ["all", "bank 1", "bank 2"];
 const OPENING = 0x7f;
 /** Half a frame is forgotten after this long. */
 const PATIENCE_SECONDS = 2;
@@ -90,8 +92,10 @@ export class UsartPort implements RomPort {
   private erase(frame: Uint8Array): readonly RomStep[] {
     const halfwordAt = (index: number): number => bigEndian(frame.subarray(2 * index, 2 * index + 2));
     const count = halfwordAt(0);
-    // The other codes name banks, and the F2 has only one.
-    if (count >= SPECIAL_ERASE) return count === MASS_ERASE ? commands.erase(this.session.chip, "all") : REFUSAL;
+    if (count >= SPECIAL_ERASE) {
+      const target = SPECIAL_ERASES.at(0xffff - count);
+      return target ? commands.erase(this.session.chip, [target]) : REFUSAL;
+    }
     const sectors = Array.from({ length: count + 1 }, (_, index) => halfwordAt(index + 1));
     return commands.erase(this.session.chip, sectors);
   }
