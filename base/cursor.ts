@@ -31,6 +31,10 @@ export class Cursor {
     return new Cursor(this.source.subarray(0, start + length), start);
   }
 
+  byte(): number {
+    return this.offset < this.source.length ? this.source[this.offset++] : this.unsigned(1);
+  }
+
   unsigned(size: number): number {
     const start = this.advance(size, "a field");
     let value = 0;
@@ -41,7 +45,7 @@ export class Cursor {
   uleb128(): number {
     let value = 0;
     for (let scale = 1; scale < 2 ** 70; scale *= 128) {
-      const byte = this.unsigned(1);
+      const byte = this.byte();
       value += (byte & 0x7f) * scale;
       if (byte < 0x80) return value;
     }

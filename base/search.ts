@@ -1,6 +1,7 @@
 /** The index of the last of the ascending `values` that is not above `value`, or -1. */
 export function lastAtOrBelow(values: ArrayLike<number>, value: number): number {
-  let [low, high] = [0, values.length];
+  let low = 0;
+  let high = values.length;
   while (low < high) {
     const middle = (low + high) >>> 1;
     if (values[middle] <= value) low = middle + 1;

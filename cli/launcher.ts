@@ -13,7 +13,7 @@ declare const COMMAND_HASH: string;
 const filename = join(__dirname, "command.cjs");
 const cache = join(__dirname, `command-${COMMAND_HASH}.cache`);
 const script = new Script(
-  `(function (module, require, __dirname, importModule) {${readFileSync(filename, "utf8")}\n})`,
+  `(function (module, require, __dirname, importModule) {${readFileSync(filename, "latin1")}\n})`,
   {
     filename,
     cachedData: readCache(),

@@ -17,14 +17,16 @@ export class SegmentBuilder {
     if (this.added > MAX_LOADED_BYTES) throw tooMuchData();
     for (let done = 0; done < bytes.length; ) {
       const start = (address + done) % PAGE_BYTES;
+      const isNew = !this.pages.has(address + done - start);
       const page = this.page(address + done - start);
-      for (let at = start; at < PAGE_BYTES && done < bytes.length; at++, done++) {
-        if (page[at] !== UNSET && page[at] !== bytes[done]) {
-          const values = `${hex(page[at], 2)} and ${hex(bytes[done], 2)}`;
-          throw new Damage(`${hex(address + done)} is given two different values, ${values}`);
-        }
-        page[at] = bytes[done];
+      const piece = bytes.subarray(done, done + PAGE_BYTES - start);
+      const given = isNew ? -1 : piece.findIndex((byte, at) => page[start + at] !== UNSET && page[start + at] !== byte);
+      if (given >= 0) {
+        const values = `${hex(page[start + given], 2)} and ${hex(piece[given], 2)}`;
+        throw new Damage(`${hex(address + done + given)} is given two different values, ${values}`);
       }
+      page.set(piece, start);
+      done += piece.length;
     }
   }
 
@@ -39,11 +41,15 @@ export class SegmentBuilder {
     for (const [base, page] of [...this.pages].sort(([a], [b]) => a - b)) {
       for (let at = 0; at < PAGE_BYTES; at++) {
         if (page[at] === UNSET) continue;
+        const gap = page.indexOf(UNSET, at);
+        const run = page.subarray(at, gap < 0 ? PAGE_BYTES : gap);
         if (base + at !== address + used - start) {
           close();
           address = base + at;
         }
-        pool[used++] = page[at];
+        pool.set(run, used);
+        used += run.length;
+        at += run.length;
       }
     }
     close();

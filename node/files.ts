@@ -85,7 +85,7 @@ function tryWriting(path: string): void {
   // Permission bits do not tell of read-only or full file systems, so try.
   const temporary = besideFile(realPath(path));
   fs.writeFileSync(temporary, "");
-  fs.rmSync(temporary);
+  fs.unlinkSync(temporary);
 }
 
 /** Replaces a file all at once: whenever the process dies, the old contents or the new are there. */

@@ -10,8 +10,13 @@ const CR_RESET = 1;
 
 const RULES: Rules<Crc> = { width: { source: "RM0090 4.4", least: 4, except: ["IDR"] } };
 
-/** The division is linear, so a word's remainder is the sum of those of its four bytes. */
-const BY_BYTE = Int32Array.from({ length: 0x400 }, (_, index) => shiftCrc((index & 0xff) << (8 * (index >> 8)), 32));
+/** The division is linear, so a word's remainder is the sum of those of its four bytes, and a byte's of its bits'. */
+const BY_BYTE = new Int32Array(0x400);
+for (let bit = 0; bit < 32; bit++) {
+  const table = BY_BYTE.subarray(0x100 * (bit >> 3));
+  const remainder = shiftCrc(1 << bit, 32);
+  for (let lower = 0, own = 1 << (bit & 7); lower < own; lower++) table[own + lower] = remainder ^ table[lower];
+}
 
 /** The CRC unit (RM0008 chapter 4): CRC-32 over whole words, highest bit first, with no reflection or final XOR. */
 export class Crc implements Peripheral {

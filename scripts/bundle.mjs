@@ -24,6 +24,13 @@ const SIMULATING = ["advice", "campaign", "sweep"];
 /** These do little, and start sooner by themselves. */
 const SMALL = ["link", "orphan", "socket"];
 
+/** Node's modules that a plain run does without. Each is loaded when it is first used, so import from them by name. */
+const LATE = ["child_process", "crypto", "module", "net", "os", "stream/consumers", "timers/promises", "worker_threads"];
+const REQUIRE_LATE = `"use strict";
+require = ((load) => (name) => ${JSON.stringify(LATE.map((name) => `node:${name}`))}.includes(name)
+  ? new Proxy({}, { get: (_, key) => load(name)[key] })
+  : load(name))(require);`;
+
 /** All the code, once. One CommonJS file starts much sooner than a graph of modules does. */
 const everything = {
   stdin: {
@@ -35,6 +42,7 @@ const everything = {
     resolveDir: root,
   },
   outfile: join(dist, "command.cjs"),
+  banner: { js: REQUIRE_LATE },
 };
 
 const common = {
@@ -66,10 +74,16 @@ async function stubs() {
   ].map(([name, rest]) => ({ path: join(dist, name), text: `${load}\n${rest}\n` }));
 }
 
+/** esbuild escapes all but regular expressions. Text that needs no decoding is read sooner. */
+function inAscii(code) {
+  return code.replace(/[\u0080-\uffff]/g, (letter) => `\\u${letter.charCodeAt(0).toString(16).padStart(4, "0")}`);
+}
+
 /** Bundles the command, the library and the workers into dist/, and returns the paths written. */
 export async function bundle() {
-  const [whole] = (await build({ ...commonJs, ...everything })).outputFiles;
-  const hash = createHash("sha256").update(whole.contents).digest("hex").slice(0, 16);
+  const [{ path, text }] = (await build({ ...commonJs, ...everything })).outputFiles;
+  const whole = { path, text: inAscii(text) };
+  const hash = createHash("sha256").update(whole.text).digest("hex").slice(0, 16);
   const launcher = await build({
     ...commonJs,
     entryPoints: ["cli/launcher.ts"],

@@ -21,6 +21,8 @@ export class Residence {
 
   /** The file whose names hold at an address. With only one that has any there, memory is not looked at. */
   fileAt(address: number): FileSymbols | undefined {
+    const only = this.files[0];
+    if (this.files.length === 1 && only.loaded) return only.functionAt(address) && only;
     const claimants = this.files.filter((file) => file.functionAt(address));
     if (claimants.length <= 1 && claimants[0]?.loaded !== false) return claimants[0];
     const present = claimants.filter((file) => this.matches(file, address));

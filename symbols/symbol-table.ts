@@ -84,7 +84,8 @@ export class SymbolTable {
   /** With `opening`, where a function begins, and not the line of its first instruction, which may be inlined. */
   lineAt(address: number, opening: boolean = false): SourceLine | undefined {
     const owner = this.residence.fileAt(address);
-    const files = owner ? [owner] : this.files.filter(({ loaded }) => loaded);
+    if (owner) return owner.lineAt(address, opening);
+    const files = this.files.filter(({ loaded }) => loaded);
     return files.map((file) => file.lineAt(address, opening)).find((line) => line !== undefined);
   }
 

@@ -34,7 +34,8 @@ export class Session {
   private links: LiveLinks | undefined = undefined;
   private readonly time: RealTime;
   private readonly buffers: OutputBuffer[] = [];
-  private turnedAt: number = performance.now();
+  /** In seconds. `performance` takes Node a millisecond or two to load. */
+  private turnedAt: number = process.uptime();
 
   constructor(
     private readonly machine: Machine,
@@ -89,9 +90,9 @@ export class Session {
     if (input || links) this.run.attended = Boolean(input?.attached || links?.switchboard.attached);
     const stop = this.ready ? this.runner.advance(live ? LIVE_SLICE : SLICE) : undefined;
     await this.flush();
-    if (!stop && performance.now() - this.turnedAt >= (live ? 0 : TURN_MS)) {
+    if (!stop && 1000 * (process.uptime() - this.turnedAt) >= (live ? 0 : TURN_MS)) {
       await turnEventLoop();
-      this.turnedAt = performance.now();
+      this.turnedAt = process.uptime();
     }
     return stop;
   }

@@ -44,7 +44,7 @@ export function readSequence(program: Cursor, header: LineHeader, context: UnitC
     Math.floor((special - opcodeBase) / lineRange) * minimumInstructionLength;
 
   while (program.remaining > 0) {
-    const opcode = program.unsigned(1);
+    const opcode = program.byte();
     if (opcode >= opcodeBase) {
       address += addressStep(opcode);
       line += lineBase + ((opcode - opcodeBase) % lineRange);

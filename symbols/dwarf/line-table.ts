@@ -71,7 +71,8 @@ export class LineTable {
     if (!sequence) return undefined;
     let row = lastAtOrBelow(sequence.addresses, address);
     while (opening && sequence.addresses[row - 1] === address) row--;
-    const [file, line] = [sequence.files[row], sequence.lines[row]];
+    const file = sequence.files[row];
+    const line = sequence.lines[row];
     return file && line > 0 && sequence.addresses[row] >= functionStart ? { file, line } : undefined;
   }
 }
