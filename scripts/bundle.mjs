@@ -25,7 +25,16 @@ const SIMULATING = ["advice", "campaign", "sweep"];
 const SMALL = ["link", "orphan", "socket"];
 
 /** Node's modules that a plain run does without. Each is loaded when it is first used, so import from them by name. */
-const LATE = ["child_process", "crypto", "module", "net", "os", "stream/consumers", "timers/promises", "worker_threads"];
+const LATE = [
+  "child_process",
+  "crypto",
+  "module",
+  "net",
+  "os",
+  "stream/consumers",
+  "timers/promises",
+  "worker_threads",
+];
 const REQUIRE_LATE = `"use strict";
 require = ((load) => (name) => ${JSON.stringify(LATE.map((name) => `node:${name}`))}.includes(name)
   ? new Proxy({}, { get: (_, key) => load(name)[key] })

@@ -27,7 +27,7 @@ export function emitDsp(guest: GuestState, i: Instruction): Code {
 }
 
 function resultOf(guest: GuestState, i: Instruction): Code {
-  const rotated = w.rotr(B, int(i.amount));
+  const rotated = w.rotated(B, i.amount);
   switch (i.op) {
     case Op.Parallel:
       return [set(Local.B, rotated), parallel(guest, i)];

@@ -129,9 +129,10 @@ class RegionWriter {
   private trace(trace: Trace, index: number): Code {
     const { slots, address } = trace;
     const { space, guarded } = this.plan;
-    const guest = new GuestState(space, guarded, loopsToItself(trace));
+    const loops = loopsToItself(trace);
+    const bail = loops ? new Label() : this.bail;
+    const guest = new GuestState(space, guarded, loops, bail);
     const preload = guest.loops ? guest.hold(slots.map(({ instruction }) => instruction)) : [];
-    const bail = guest.loops ? new Label() : this.bail;
     const margin = this.allocate(4);
     const gateBytes = gateBytesOf(slots);
     const gates = gateBytes && this.allocate(gateBytes);
@@ -142,14 +143,11 @@ class RegionWriter {
 
     const live = liveFlagsAfter(slots);
     const body = slots.map((slot, at) => {
-      let bailPath = 0;
       guest.slot = slot;
       guest.liveFlags = live[at];
-      guest.bail = () => {
-        bailPath ||= this.addPath({ slots, length: at, leaves: false });
-        return [set(Local.Trace, int(bailPath)), w.br(bail)];
-      };
-      return this.slot(guest, { slots, length: at + 1, leaves: true });
+      guest.mayBail = false;
+      const code = this.slot(guest, { slots, length: at + 1, leaves: true });
+      return guest.mayBail ? [set(Local.Trace, int(this.addPath({ slots, length: at, leaves: false }))), code] : code;
     });
     const last = slots[slots.length - 1];
     const indirect = writesPc(last.instruction) && !hasDirectTarget(last.instruction) && !isConditionalBranch(last);

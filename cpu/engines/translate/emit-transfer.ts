@@ -32,11 +32,20 @@ export function exchange(guest: GuestState): Code {
   return [guest.bailIf(unusual), set(Local.Pc, w.xor(target, int(1)))];
 }
 
-/** Leaves the base in `Local.A`, and the address of the first transfer in `Local.Address`. */
+/** Leaves the address of the first transfer in `Local.Address`, and a base that is written back in `Local.A`. */
 export function addressOf(guest: GuestState, i: TimedInstruction): Code {
-  const base = set(Local.A, guest.read(i.rn));
-  const index = i.rm === Reg.Zero ? int(i.imm) : w.add(w.shl(guest.read(i.rm), int(i.amount)), int(i.imm));
-  return [base, set(Local.Address, w.add(BASE, index))];
+  return set(Local.Address, sumOf(guest, i, 0));
+}
+
+/** The address of the first transfer, plus `bias`. */
+function sumOf(guest: GuestState, i: TimedInstruction, bias: number): Code {
+  const base = i.writesBack ? tee(Local.A, guest.read(i.rn)) : guest.read(i.rn);
+  return w.add(i.rm === Reg.Zero ? base : w.add(base, w.shl(guest.read(i.rm), int(i.amount))), int(i.imm + bias));
+}
+
+/** Whether only the offset into its one RAM is needed, so that `Local.Address` is left alone. */
+function isDirect({ slot, space }: GuestState): boolean {
+  return !slot.readsFlash && !space.placement && ramBits(slot.srams) === 0;
 }
 
 /** A load to PC leaves its target in `Local.Pc`. */
@@ -44,7 +53,7 @@ export function emitTransfer(guest: GuestState, i: TimedInstruction): Code {
   const single = (i.traits & Trait.Single) !== 0;
   const registers = transferredRegisters(i);
   const width = single ? i.width : 4;
-  const address = addressOf(guest, i);
+  const address = isDirect(guest) ? [] : addressOf(guest, i);
   const writeBack = (): Code => (i.writesBack ? guest.write(i.rn, w.add(BASE, int(i.step))) : []);
   const { ram, placement } = guest.space;
   const place = (loads: boolean): Code =>
@@ -70,15 +79,13 @@ export function emitTransfer(guest: GuestState, i: TimedInstruction): Code {
   else if (i.traits & Trait.WritesPc) target = [set(Local.Pc, value(registers.length - 1)), exchange(guest)];
   const timing = readsFlash ? readFlash(guest, i, width, registers.length) : reportRam(guest, width, registers.length);
   const results = (): Code =>
-    [...registers.entries()]
-      .reverse()
-      .map(([n, register]) => (register === Reg.PC ? [] : guest.write(register, value(n))));
+    registers.map((register, n) => (register === Reg.PC ? [] : guest.write(register, value(n)))).reverse();
   return [address, locate, place(true), target, timing, single ? [writeBack(), results()] : [results(), writeBack()]];
 }
 
 /** Whether `offset` is misaligned, or the transfers from it do not end within `bytes`. One rotation tests both. */
 function outside(offset: Code, width: number, count: number, bytes: number): Code {
-  return w.notBelow(w.rotr(offset, int(Math.log2(width))), int(bytes / width - count + 1));
+  return w.notBelow(w.rotated(offset, width >> 1), int(bytes / width - count + 1));
 }
 
 /** Leaves the offset into `Ram.bytes` in `Local.Offset`. Transfers that reach into SRAM2 count as there. */
@@ -108,8 +115,9 @@ function checkRam(guest: GuestState, width: number, count: number, marksWord: Co
 /** Sets `Local.Offset`, and says whether the transfers are badly aligned, or lie outside that part of `Ram.bytes`. */
 function isBeyond(guest: GuestState, width: number, count: number, start: number, end: number): Code {
   const { ram, control } = guest.space;
-  const offset = tee(Local.Offset, w.sub(ADDRESS, int(ram.addressOf(start) - start)));
-  const within = start === 0 ? offset : w.sub(offset, int(start));
+  const bias = start - ram.addressOf(start);
+  const offset = isDirect(guest) ? sumOf(guest, guest.slot.instruction, bias) : w.add(ADDRESS, int(bias));
+  const within = w.sub(OFFSET, int(start));
   const beyond = takesUnaligned(guest)
     ? w.or(
         outside(within, 1, width, end - start),
@@ -117,7 +125,7 @@ function isBeyond(guest: GuestState, width: number, count: number, start: number
       )
     : outside(within, width, count, end - start);
   const spansGap = ram.gap.bytes > 0 && start < ram.plainBytes && end > ram.plainBytes;
-  return spansGap ? w.or(beyond, reachesGap(ram, width * count)) : beyond;
+  return [set(Local.Offset, offset), spansGap ? w.or(beyond, reachesGap(ram, width * count)) : beyond];
 }
 
 /** Whether any of so many bytes from `Local.Offset` lie where a small part has no SRAM. */
@@ -132,6 +140,7 @@ function takesUnaligned({ slot }: GuestState): boolean {
 /** Says which RAM it was, if it could be several, and how the access was aligned. */
 function reportRam(guest: GuestState, width: number, count: number): Code {
   const { srams, shift, bits } = guest.slot;
+  if (ramBits(srams) === 0) return reportAlignment(guest, width);
   const inSram2 = w.above(ADDRESS, int(RAM_BASE + guest.space.matrix.sram2Offset - width * count));
   return [
     (srams & ExecOutcome.Sram) === ExecOutcome.Sram ? guest.report(inSram2, shift + bits) : [],

@@ -78,8 +78,8 @@ export class GuestState {
   flagSource: FlagSource = FlagSource.Nothing;
   /** The flags that something may look at after the present instruction. */
   liveFlags: number = Flag.All;
-  /** Leaves the present instruction, of which nothing has been done, to the interpreter. */
-  bail: () => Code = () => [];
+  /** Whether the present instruction's code can bail out. `Local.Trace` must then name the path that leads to it. */
+  mayBail: boolean = false;
   slot!: TraceSlot;
   /** The word in `Gates` for the next formula. */
   nextGate: number = 0;
@@ -93,6 +93,8 @@ export class GuestState {
     readonly guarded: boolean,
     /** Whether the trace branches back to its own head. */
     readonly loops: boolean,
+    /** Where a bail-out goes. */
+    private readonly bailOut: w.Label,
   ) {}
 
   /** The code must be used once, unconditionally, and in the order in which it was asked for. */
@@ -141,11 +143,10 @@ export class GuestState {
     return this.liveFlags & flag ? this.put(Reg.N + 31 - Math.clz32(flag), value) : [];
   }
 
-  /** Sets N and Z from `Local.Result`. */
+  /** Sets N and Z from `Local.FlagResult`. */
   setResultFlags(): Code {
     this.flagSource = FlagSource.Result;
-    const result = get(Local.Result);
-    return [set(Local.FlagResult, result), this.putFlag(Flag.N, result), this.putFlag(Flag.Z, result)];
+    return [this.putFlag(Flag.N, get(Local.FlagResult)), this.putFlag(Flag.Z, get(Local.FlagResult))];
   }
 
   /** Puts a value in the present instruction's field of the outcome bits. */
@@ -153,8 +154,15 @@ export class GuestState {
     return set(Local.Outcomes, w.or(get(Local.Outcomes), w.shl(value, int(shift))));
   }
 
+  /** Leaves the present instruction, of which nothing has been done, to the interpreter. */
+  bail(): Code {
+    this.mayBail = true;
+    return w.br(this.bailOut);
+  }
+
   bailIf(condition: Code): Code {
-    return w.when(condition, this.bail());
+    this.mayBail = true;
+    return w.brIf(condition, this.bailOut);
   }
 
   /** ConditionPassed, as 0 or 1. */
@@ -169,16 +177,10 @@ export class GuestState {
     }
     const n = this.flagSource === FlagSource.Nothing ? this.stored(Reg.N) : get(Local.FlagResult);
     const z = this.flagSource === FlagSource.Nothing ? this.stored(Reg.Z) : get(Local.FlagResult);
-    const notZero = w.ne(z, int(0));
-    const greaterOrEqual = w.ge(w.xor(n, this.stored(Reg.V)), int(0));
-    return [
-      w.eqz(z),
-      this.stored(Reg.C),
-      w.lt(n, int(0)),
-      w.lt(this.stored(Reg.V), int(0)),
-      w.and(this.stored(Reg.C), notZero),
-      greaterOrEqual,
-      w.and(greaterOrEqual, notZero),
-    ][test];
+    if (test === 0) return w.eqz(z);
+    if (test === 1) return this.stored(Reg.C);
+    if (test === 2 || test === 3) return w.lt(test === 2 ? n : this.stored(Reg.V), int(0));
+    const unlessEqual = test === 4 ? this.stored(Reg.C) : w.ge(w.xor(n, this.stored(Reg.V)), int(0));
+    return test === 5 ? unlessEqual : w.and(unlessEqual, w.ne(z, int(0)));
   }
 }
