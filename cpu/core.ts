@@ -95,7 +95,6 @@ export class Core {
       const hotness = tuning?.hotness ?? HOTNESS;
       const translator = new Translator(this.parts, heap.memory, heap, bus, watchpoints, this.skipper, hotness);
       this.interpreter.accelerate = (instruction) => translator.enter(instruction);
-      this.skipper.translates = true;
     }
     bus.onRemapped = () => decoded.dropAliased();
   }
@@ -119,7 +118,11 @@ export class Core {
 
   /** How many cycles were spent in iterations that were not run. */
   get skippedCycles(): number {
-    return this.skipper.skippedCycles;
+    return this.skipper.skippedCycles + this.skippedInGeneratedCode;
+  }
+
+  get skippedInGeneratedCode(): number {
+    return this.skipper.generated?.skippedCycles ?? 0;
   }
 
   get reachesSram2(): DataPort["reachesSram2"] {

@@ -7,7 +7,7 @@ import type { Heap } from "../memory/heap.ts";
 import { type CacheTags, LINE_BYTES, LINE_SHIFT, LineCache } from "../memory/line-cache.ts";
 import { contains } from "../memory/memory-map.ts";
 import type { Area, MainFlash } from "../parts/part.ts";
-import { MOST_BANK_BYTES } from "./banks.ts";
+import { EVERY_BANK, MOST_BANK_BYTES } from "./banks.ts";
 import { OTP } from "./geometry.ts";
 import { addressOfCell, CELL_BYTES, FLASH_BASE, INFORMATION_BASE, INFORMATION_OFFSET } from "./layout.ts";
 import { ReadMarks } from "./read-marks.ts";
@@ -52,6 +52,7 @@ export class Art implements CodeMemory {
   readonly canSwap: boolean;
 
   busy: boolean = false;
+  busyBanks: number = 0;
   latency: number = 0;
   currentLine: number = NO_LINE;
   fetchOutcome: FetchOutcome = FetchOutcome.CurrentLine;
@@ -60,8 +61,7 @@ export class Art implements CodeMemory {
   private readonly mainBytes: number;
   /** Where a second bank begins, whenever there is one. */
   private readonly bankBytes: number;
-  /** A bit for each bank that is busy, and whether that is with a write. */
-  private busyBanks: number = 0;
+  /** Whether the operation under way is a write. */
   private programs: boolean = false;
   private executeOnly: readonly Area[] = [];
   /** `DataSide.Swap` as the core last heard of it. */
@@ -131,7 +131,10 @@ export class Art implements CodeMemory {
 
   configure({ latency, prefetch, icache, dcache }: ArtSettings): void {
     this.settleTiming();
-    if (icache !== this.icache) this.announceStaleCode();
+    if (icache !== this.icache) {
+      this.announceStaleCode();
+      this.instructionCache.settle();
+    }
     if (!prefetch) this.prefetchLine = NO_LINE;
     this.latency = latency;
     this.prefetch = prefetch;
@@ -160,6 +163,15 @@ export class Art implements CodeMemory {
     this.programs = programs;
     if (this.busy) this.dropBuffers();
     this.context.clock.alert();
+  }
+
+  get isAllBusy(): boolean {
+    return this.busyBanks === EVERY_BANK;
+  }
+
+  mayStall(offset: number): boolean {
+    const isCached = this.isAllBusy && this.icache && this.instructionCache.holds(offset >> LINE_SHIFT);
+    return !isCached && this.isBusyAt(offset);
   }
 
   isBusyAt(offset: number): boolean {

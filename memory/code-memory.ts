@@ -54,6 +54,11 @@ export interface CodeMemory {
   readonly canSwap: boolean;
   /** An operation holds the cells, or those of one bank. */
   readonly busy: boolean;
+  /** A bit for each bank that it holds; and whether that is all of them, so that neither cache can change. */
+  readonly busyBanks: number;
+  readonly isAllBusy: boolean;
+  /** Whether a fetch from there could be `BLOCKED`. That changes with `busyBanks`, or when the instruction cache settles. */
+  mayStall(offset: number): boolean;
   /** The wait states in force. */
   readonly latency: number;
 

@@ -44,6 +44,17 @@ export const enum Attention {
   Suspect = 32,
 }
 
+/** What generated code does at an instruction, to skip a loop that waits: see `translate/wait-loops.ts`. */
+export const enum WaitRole {
+  None,
+  /** It notes whether the store changes anything. */
+  Store,
+  /** That too, and it compares each iteration with the last. */
+  Header,
+  /** It was tried as a header, and is left to the loop skipper. */
+  Refused,
+}
+
 /** An instruction where it lies, with what the engines have learnt about it. */
 export class CachedInstruction extends TimedInstruction {
   attention: number = 0;
@@ -74,6 +85,11 @@ export class CachedInstruction extends TimedInstruction {
   loopLength: number = 0;
   /** Whether that loop was last found to count, and not only to wait. */
   counts: boolean = false;
+  waitRole: WaitRole = WaitRole.None;
+  /** How often the loop skipper has found a wait that begins here, since generated code last skipped it. */
+  waitsFound: number = 0;
+  /** A trace that begins here has fetched beyond its end, from busy flash. */
+  stallsAhead: boolean = false;
   /** The first few addresses at which it has reached a device. One too many means that there may be more. */
   deviceAddresses: readonly number[] = NO_ADDRESSES;
   /** How many of its bail-outs from a formula have been let go. */
@@ -105,6 +121,7 @@ export class CachedInstruction extends TimedInstruction {
   /** Takes over what another machine has found out about the same instruction. */
   learnFrom(other: CachedInstruction): void {
     this.interpretOnly ||= other.interpretOnly;
+    this.waitRole = Math.max(this.waitRole, other.waitRole);
     if (other.reachesDevices) this.deviceAccesses = MANY_DEVICE_ACCESSES;
     for (const address of other.deviceAddresses) this.noteDeviceAddress(address);
   }

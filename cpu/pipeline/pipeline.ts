@@ -109,6 +109,12 @@ export class Pipeline {
     return Math.max(this.decodable + 1, this.now) + instruction.cycles + extraOf(outcome);
   }
 
+  /** The address that a branch may fetch though it is not taken. */
+  speculation(branch: TimedInstruction, outcome: number): number | undefined {
+    const fetches = branch.traits & Trait.EarlyTarget && branch.rm !== Reg.LR && !this.awaitsCondition(branch, outcome);
+    return fetches ? branch.imm : undefined;
+  }
+
   /** Times the decoded instruction, and counts it. */
   retire(instruction: TimedInstruction, outcome: number, reads: number): void {
     const { now: before, dataFree } = this;
@@ -274,10 +280,9 @@ export class Pipeline {
     else if (early) {
       fetch.runAhead(reach, lastStart, earlyAt);
       const start = this.awaitArrival(instruction, this.now);
-      const awaited = this.awaitsCondition(instruction, outcome);
-      if (taken) fetch.redirect(earlyAt, awaited ? start : 0);
+      if (taken) fetch.redirect(earlyAt, this.awaitsCondition(instruction, outcome) ? start : 0);
       else {
-        fetch.speculate(awaited || instruction.rm === Reg.LR ? undefined : instruction.imm, earlyAt);
+        fetch.speculate(this.speculation(instruction, outcome), earlyAt);
         fetch.runAhead(reach, earlyAt, start);
       }
       this.lastStart = taken ? start + 1 : start;

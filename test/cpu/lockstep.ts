@@ -14,6 +14,9 @@ export const EAGER = { engine: "auto", tuning: { hotness: 1 } };
 /** Translates later, and so finds traces and steps as real runs do; and runs every iteration of a loop that waits. */
 export const WARM = { engine: "auto", tuning: { hotness: 6, skipPolling: false } };
 
+/** Hands each loop that waits to generated code as soon as it has been found. */
+export const HANDING_OVER = { engine: "auto", tuning: { hotness: 2, skipPolling: "eagerly" } };
+
 export function machineWith({ engine, tuning }, images, options = {}) {
   const parsed = images.map((file) => parseImage(file.bytes, file));
   return new Machine({ ...resolveOptions({ ...options, engine }), tuning }, parsed);

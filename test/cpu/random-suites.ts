@@ -1,8 +1,19 @@
 import { describe, expect, it } from "vitest";
-import { countModules, EAGER, lockstep, machinesFor, machineWith, SKIPPING, STEPPING, WARM } from "./lockstep.ts";
+import {
+  countModules,
+  EAGER,
+  HANDING_OVER,
+  lockstep,
+  machinesFor,
+  machineWith,
+  SKIPPING,
+  STEPPING,
+  WARM,
+} from "./lockstep.ts";
 import { randomExceptions, SITUATIONS } from "./random-exceptions.ts";
 import { randomM4Program } from "./random-m4.ts";
 import { randomProgram } from "./random-program.ts";
+import { randomSteadyWait, STEADY_WAITS } from "./random-steady.ts";
 import { randomTraffic, TRAFFIC } from "./random-traffic.ts";
 import { randomWait, WAITS } from "./random-wait.ts";
 
@@ -48,6 +59,24 @@ export function describeRandomCode({ programs, waits, traffic, exceptions }) {
         skipped += machines[1].chip.core.skippedCycles;
       }
       expect(skipped / (waits * WAIT_CYCLES)).toBeGreaterThan(0.3);
+    });
+  });
+
+  describe("generated code that skips iterations, and stepping through them", () => {
+    it.each(Object.keys(STEADY_WAITS))("agree on waits for %s", { timeout: 60_000 + 4000 * waits }, (kind) => {
+      const first = 100_000 * Object.keys(STEADY_WAITS).indexOf(kind);
+      let skipped = 0;
+      for (let seed = first + 1; seed <= first + 2 * waits; seed++) {
+        const { images, settings } = randomSteadyWait(seed, kind);
+        const machines = [STEPPING, EAGER, HANDING_OVER].map((engine) => machineWith(engine, images, settings));
+        try {
+          expect(lockstep(machines, { maxCycles: 3 * WAIT_CYCLES }, 0.0029).stop.reason).toBe("limit");
+        } catch (cause) {
+          throw new Error(`loop ${seed} with ${JSON.stringify(settings)}`, { cause });
+        }
+        skipped += machines[2].chip.core.skippedInGeneratedCode;
+      }
+      expect(skipped).toBeGreaterThan(0);
     });
   });
 

@@ -39,6 +39,12 @@ export interface LastRead {
   otherCycle: number;
 }
 
+export interface GeneratedCode {
+  readonly skippedCycles: number;
+  /** For an iteration that has changed nothing: whether its loop is skipped there from now on. */
+  takes(iteration: Iteration): boolean;
+}
+
 /**
  * Skips loops that only wait. It records one iteration in the interpreter. If that leaves the caches and the pipeline as
  * it found them, later ones take the same time for as long as they take the same path, and are all counted at once.
@@ -46,8 +52,8 @@ export interface LastRead {
 export class LoopSkipper implements AccessObserver {
   readonly lastRead: LastRead;
   skippedCycles: number = 0;
-  /** Whether a loop that is not skipped will run as generated code. */
-  translates: boolean = false;
+  /** Set if a loop that is not skipped will run as generated code. */
+  generated: GeneratedCode | undefined = undefined;
 
   private readonly clock: Clock;
   private readonly schedule: SearchSchedule;
@@ -241,7 +247,12 @@ export class LoopSkipper implements AccessObserver {
     if (!steady && this.countedAt < iteration.from && !header.counts && this.changes++ === 0) return 0;
     header.counts = !steady;
     const iterations = this.jump(parts, iteration, start, steady);
-    return iterations > 0 ? this.markLoop(parts, iteration.from, iterations) : 0;
+    if (iterations === 0) return 0;
+    const gain = this.markLoop(parts, iteration.from, iterations);
+    if (!steady || !this.generated?.takes(iteration)) return gain;
+    this.leave(iteration);
+    this.schedule.slacken();
+    return 0;
   }
 
   /** Returns how many iterations it jumped over. */
@@ -264,14 +275,20 @@ export class LoopSkipper implements AccessObserver {
     return iterations;
   }
 
-  /** Whether generated code had better run a counting loop for now. The search then ends, and its polls prompt no other. */
-  private isPutOff({ code }: CoreParts, { log, from, cycles }: Iteration, room: number): boolean {
-    if (!this.translates || code.busy || this.watchpoints.watchesReads) return false;
+  /** Whether generated code had better run a counting loop for now. */
+  private isPutOff({ code }: CoreParts, iteration: Iteration, room: number): boolean {
+    const { from, cycles } = iteration;
+    if (!this.generated || code.busy || this.watchpoints.watchesReads) return false;
     const each = this.costOfIteration(from, true);
     if (!this.schedule.putsOffAnalysis(each * room, each / cycles, this.clock.cycles)) return false;
+    this.leave(iteration);
+    return true;
+  }
+
+  /** To generated code. The search ends, and the loop's polls prompt no other for a while. */
+  private leave({ log, from }: Iteration): void {
     for (let index = from; index < log.length; index++) log.at(index).instruction.poll?.putOff();
     this.isOver = true;
-    return true;
   }
 
   /** Moves registers and SRAM on by as many iterations as it can, and returns how many. */

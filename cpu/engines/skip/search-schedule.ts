@@ -108,6 +108,11 @@ export class SearchSchedule {
     return true;
   }
 
+  /** What the searches have been finding needs them no longer. */
+  slacken(): void {
+    this.pause = this.eager ? MAX_EAGER_PAUSE_CYCLES : MAX_PAUSE_CYCLES;
+  }
+
   restUntil(cycle: number): void {
     this.restsUntil = cycle;
   }

@@ -1,8 +1,9 @@
 // A region is a set of traces that becomes one WebAssembly function, in which they jump straight to one another.
 
 import { isDataProcessing, Kind, Op, SetsFlags, Shift, unhandled, usesFpu } from "../../decode/instruction.ts";
-import { Unit } from "../../pipeline/timed-instruction.ts";
+import { Trait, Unit } from "../../pipeline/timed-instruction.ts";
 import { Reg } from "../../registers.ts";
+import { WaitRole } from "../decode-cache.ts";
 import { emitComputation, emitDataProcessing, flagsReplaced } from "./emit-compute.ts";
 import { emitDsp } from "./emit-dsp.ts";
 import { demandFpu, emitFloat } from "./emit-float.ts";
@@ -11,8 +12,8 @@ import { emitHelperCall } from "./emit-helper-call.ts";
 import { readVeneer } from "./emit-placed.ts";
 import { emitTransfer, exchange, IS_EXC_RETURN } from "./emit-transfer.ts";
 import { Flag, FlagSource, GuestState, Import, Local, WIDE_LOCAL } from "./guest-state.ts";
-import { dueWordOf } from "./limits.ts";
-import { inDirectory } from "./runtime.ts";
+import { inDirectory, isLate } from "./runtime.ts";
+import { markUnsteady } from "./runtime-waits.ts";
 import {
   after,
   hasDirectTarget,
@@ -53,6 +54,7 @@ const IMPORTS: readonly w.Signature[] = [
   { name: "write", parameters: 3, returns: false },
   { name: "checkGates", parameters: 1, returns: false },
   { name: "float", parameters: 2, returns: true },
+  { name: "skipWait", parameters: 3, returns: true },
 ];
 
 /** The trace's shape, its conditions and its timing do all that these do. */
@@ -142,26 +144,30 @@ class RegionWriter {
     this.nextSuccessor = Math.imul(address, HASH_MULTIPLIER) >>> 24;
 
     const live = liveFlagsAfter(slots);
+    const firstChange = slots.findIndex(changesUnseen);
     const body = slots.map((slot, at) => {
       guest.slot = slot;
       guest.liveFlags = live[at];
       guest.mayBail = false;
-      const code = this.slot(guest, { slots, length: at + 1, leaves: true });
+      const code = [
+        at === firstChange ? markUnsteady(space) : [],
+        this.slot(guest, { slots, length: at + 1, leaves: true }),
+      ];
       return guest.mayBail ? [set(Local.Trace, int(this.addPath({ slots, length: at, leaves: false }))), code] : code;
     });
     const last = slots[slots.length - 1];
     const indirect = writesPc(last.instruction) && !hasDirectTarget(last.instruction) && !isConditionalBranch(last);
     const end = this.exit(guest, { slots, length: slots.length, leaves: false }, indirect ? undefined : trace.next);
     const code = [
-      w.when(this.isLate(trace.limitClass, margin), [guest.flush(), this.stop(address, slots[0].itstate)]),
+      trace.waits ? set(Local.Now, w.call(Import.SkipWait, int(address), get(Local.Entry), get(Local.Now))) : [],
+      w.when(this.isLate(margin), [guest.flush(), this.stop(address, slots[0].itstate)]),
       trace.interruptibleFor === undefined ? [] : this.guardInterruptible(trace, trace.interruptibleFor),
       set(Local.Outcomes, int(0)),
       body,
       end,
     ];
     // A trace that is shut has no gates yet.
-    const opening =
-      gates === 0 ? [] : w.when(w.eqz(this.isLate(trace.limitClass, margin)), checkGates(space, slots, gates));
+    const opening = gates === 0 ? [] : w.when(w.eqz(this.isLate(margin)), checkGates(space, slots, gates));
     if (!guest.loops) return [opening, code];
     const { restart, again } = this.current;
     return [opening, w.loop(restart, preload, w.block(bail, w.loop(again, code)), guest.flush(), w.br(this.bail))];
@@ -181,11 +187,8 @@ class RegionWriter {
     return this.plan.translations.nextPath++;
   }
 
-  private isLate(
-    limitClass: number,
-    margin: number = this.plan.space.control + Control.Margins + 4 * limitClass,
-  ): Code {
-    return w.ge(w.add(get(Local.Now), load(margin)), load(this.plan.space.control + dueWordOf(limitClass)));
+  private isLate(margin: number): Code {
+    return isLate(this.plan.space, get(Local.Now), load(margin));
   }
 
   /** Stops if an event could come within the instruction. How long that may wait is known once it has been fetched. */
@@ -311,10 +314,20 @@ class RegionWriter {
     return [
       wholeClass === undefined
         ? []
-        : w.when(this.isLate(wholeClass), set(Local.QuietHeads, int(0)), w.when(quiet, leave)),
+        : w.when(
+            this.isLate(this.plan.space.control + Control.Margins + 4 * wholeClass),
+            set(Local.QuietHeads, int(0)),
+            w.when(quiet, leave),
+          ),
       index > this.current.index ? w.br(this.starts[index]) : [set(Local.Trace, int(index)), w.br(this.dispatch)],
     ];
   }
+}
+
+/** Whether it can change what `skipWait` does not compare, with nothing else to say so. */
+function changesUnseen({ instruction, formulas }: TraceSlot): boolean {
+  const stores = (instruction.traits & Trait.Store) !== 0 && instruction.waitRole === WaitRole.None;
+  return stores || usesFpu(instruction) || (formulas?.some(({ formula }) => formula.sets) ?? false);
 }
 
 function setsFlags({ instruction, itstate }: TraceSlot): boolean {

@@ -7,10 +7,12 @@ import { Op, transferredRegisters } from "../../decode/instruction.ts";
 import { ExecOutcome, READ_BITS } from "../../pipeline/outcome.ts";
 import { type TimedInstruction, Trait } from "../../pipeline/timed-instruction.ts";
 import { Reg } from "../../registers.ts";
+import { WaitRole } from "../decode-cache.ts";
 import { BELOW_SRAM, isInFlash, placeAddress } from "./emit-placed.ts";
 import { watchStack } from "./emit-stack.ts";
 import { type GuestState, Import, Local } from "./guest-state.ts";
-import { lookUpData, readBeyondBuffer } from "./runtime-caches.ts";
+import { lookUpData, readBeyondBuffer, wayOf } from "./runtime-caches.ts";
+import { markUnsteady } from "./runtime-waits.ts";
 import { ramBits } from "./trace.ts";
 import * as w from "./wasm.ts";
 import { type Code, get, int, load, set, tee } from "./wasm.ts";
@@ -61,9 +63,7 @@ export function emitTransfer(guest: GuestState, i: TimedInstruction): Code {
 
   if (i.traits & Trait.Store) {
     const check = checkRam(guest, width, registers.length, Control.StoreMarks);
-    const stores = registers.map((register, n) =>
-      w.store(ram.bytes.byteOffset + 4 * n, guest.read(register), OFFSET, width),
-    );
+    const stores = registers.map((register, n) => storeRam(guest, 4 * n, guest.read(register), width));
     const watch = watchStack(guest, w.add(BASE, int(i.step)));
     return [address, check, place(false), watch, reportRam(guest, width, registers.length), stores, writeBack()];
   }
@@ -81,6 +81,15 @@ export function emitTransfer(guest: GuestState, i: TimedInstruction): Code {
   const results = (): Code =>
     registers.map((register, n) => (register === Reg.PC ? [] : guest.write(register, value(n)))).reverse();
   return [address, locate, place(true), target, timing, single ? [writeBack(), results()] : [results(), writeBack()]];
+}
+
+/** So many bytes after `Local.Offset`. In a loop that waits, it notes whether that changes anything. */
+function storeRam({ space, slot }: GuestState, distance: number, value: Code, width: number): Code {
+  const at = space.ram.bytes.byteOffset + distance;
+  const store = w.store(at, value, OFFSET, width);
+  if (slot.instruction.waitRole === WaitRole.None) return store;
+  const changed = w.ne(load(at, OFFSET, width), get(Local.Result));
+  return [set(Local.Result, load(at, OFFSET, width)), store, markUnsteady(space, w.sub(int(0), changed))];
 }
 
 /** Whether `offset` is misaligned, or the transfers from it do not end within `bytes`. One rotation tests both. */
@@ -172,7 +181,11 @@ function locateAnywhere(guest: GuestState, i: TimedInstruction, width: number, c
   const flashBytes = load(control + Control.FlashBytes);
   const cell = literalCell(guest, i, width * count);
   const inFlash = set(Local.Offset, w.add(get(Local.B), int(code.cells.byteOffset)));
-  if (cell >= 0) return [guest.bailIf(w.eqz(flashBytes)), set(Local.B, int(cell)), inFlash];
+  if (cell >= 0) {
+    const isHit = w.and(wayOf(code.dataCache, int(cell >> LINE_SHIFT)), load(control + Control.ReadsHits));
+    const unless = count === 1 ? guest.bailIf(w.eqz(isHit)) : guest.bail();
+    return [w.when(w.eqz(flashBytes), unless), set(Local.B, int(cell)), inFlash];
+  }
   const distance = w.sub(ADDRESS, int(code.base));
   const offset = code.canSwap ? w.xor(distance, load(code.dataSide.byteOffset + 4 * DataSide.Swap)) : distance;
   return w.when(

@@ -48,6 +48,7 @@ export const enum Import {
   Write,
   CheckGates,
   Float,
+  SkipWait,
 }
 
 export const enum Flag {

@@ -15,7 +15,7 @@ import type { CachedInstruction } from "../decode-cache.ts";
 import type { LoopSkipper } from "../skip/loop-skipper.ts";
 import { type Accessor, type DeviceBinding, DeviceBindings } from "./device-bindings.ts";
 import type { InlineReads } from "./inline-reads.ts";
-import type { StartLimits } from "./limits.ts";
+import type { StartLimits } from "./start-limits.ts";
 import type { TimingMemo } from "./timing-memo.ts";
 import { helperField, isPlainAccess, type TraceSlot } from "./trace.ts";
 import {
@@ -144,6 +144,7 @@ export class Helpers {
     r[Reg.PC] = executor.perform(instruction);
     if (instruction.unit === Unit.Transfer) this.inlineReads.restart();
     else if (hasHiddenEffect(instruction)) this.beginRun();
+    space.write(space.control, Control.Unsteady, -1);
     const field = port.reads === 0 ? helperField(instruction, port.outcome & ~ExecOutcome.InItBlock) : FINISHED;
     if (field >= 0 && this.mayGoOn()) return field;
     this.memo.catchUp();
@@ -228,6 +229,7 @@ export class Helpers {
     space.write(cache, InlineCache.Waits, waits);
     space.write(cache, InlineCache.Phase, (1 - this.inlineReads.origin) & mask);
     space.write(cache, InlineCache.Mask, mask);
+    space.write(cache, InlineCache.Unsteady, mask);
     space.write(cache, InlineCache.Field, longest - waits - mask);
     const entry = space.read(space.control, Control.Entry);
     if (space.read(entry, TimingEntry.Route) !== route) this.learnDelays(instruction, entry, route);

@@ -73,6 +73,7 @@ export class InlineReads {
     this.remember(cache, value, free);
     const { step, period, phase, counts } = counting;
     const since = this.clock.tick - phase;
+    space.write(cache, InlineCache.Unsteady, counting === STILL ? space.read(cache, InlineCache.Mask) : -1);
     space.write(cache, InlineCache.Stride, step);
     space.write(cache, InlineCache.Since, since);
     space.write(cache, InlineCache.Period, period);

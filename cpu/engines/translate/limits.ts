@@ -4,7 +4,6 @@
 import { Kind, Op } from "../../decode/instruction.ts";
 import { LONGEST_FPU_WAIT } from "../../pipeline/float-unit.ts";
 import { Elsewhere, type TimedInstruction, Trait, Unit } from "../../pipeline/timed-instruction.ts";
-import { Control, type Workspace } from "./workspace.ts";
 
 /** The most that any path through a trace needs. */
 export interface Cost {
@@ -19,7 +18,7 @@ export interface Cost {
 export const ENTRY_COST: Cost = { cycles: 4, flashAccesses: 2, fetchesFlash: false };
 
 /** Code in SRAM has classes of its own, since it runs on while flash is busy. */
-const CLASSES: readonly Cost[] = [
+export const CLASSES: readonly Cost[] = [
   { cycles: 0, flashAccesses: 0, fetchesFlash: false },
   { cycles: 0, flashAccesses: 0, fetchesFlash: true },
   { cycles: 72, flashAccesses: 8, fetchesFlash: false },
@@ -53,78 +52,8 @@ export function singleClassOf({ cell }: TimedInstruction): number {
   return cell >= 0 ? 1 : 0;
 }
 
-function isSingle(limitClass: number): boolean {
+export function isSingle(limitClass: number): boolean {
   return limitClass <= 1;
-}
-
-/** Beyond any tick. */
-const SHUT = 1 << 29;
-
-/** The word that a class of trace compares the time with. */
-export function dueWordOf(limitClass: number): Control {
-  return CLASSES[limitClass].fetchesFlash ? Control.FlashDue : Control.Due;
-}
-
-/** The next event, and how long before it each trace must start. Generated code reads both. */
-export class StartLimits {
-  /** The event's tick. It is never 0, which is an alerted clock's. */
-  due: number = -1;
-  /** By class. */
-  private readonly margins: Int32Array;
-  /** The class of each open trace, by the word that holds its margin. */
-  private readonly traces = new Map<number, number>();
-  /** What the margins were worked out from. */
-  private conditions: number = -1;
-
-  constructor(private readonly space: Workspace) {
-    const first = (space.control + Control.Margins) >> 2;
-    this.margins = space.words.subarray(first, first + CLASSES.length);
-  }
-
-  /** Takes in what may have changed while the clock was alerted. */
-  review(): void {
-    const { space, margins } = this;
-    const { code, matrix } = space;
-    const conditions = (matrix.longestBridgeWait << 8) | code.latency;
-    if (conditions === this.conditions) return;
-    this.conditions = conditions;
-    for (const [index, { cycles, flashAccesses }] of CLASSES.entries()) {
-      // A flash access can cost its own read and a prefetch. An earlier store may still have to cross a bridge twice.
-      const stalls = code.latency === 0 ? 0 : (2 * flashAccesses + 6) * (code.latency + 1);
-      margins[index] = isSingle(index) ? 0 : cycles + 2 * matrix.longestBridgeWait + stalls;
-    }
-    for (const [word, limitClass] of this.traces) space.write(word, 0, margins[limitClass]);
-  }
-
-  openTrace(word: number, limitClass: number): void {
-    this.traces.set(word, limitClass);
-    this.space.write(word, 0, this.margins[limitClass]);
-  }
-
-  /** Generated code always finds it too late for that trace. */
-  shutTrace(word: number): void {
-    this.space.write(word, 0, SHUT);
-  }
-
-  forgetTraces(): void {
-    this.traces.clear();
-  }
-
-  admits(limitClass: number, now: number, due: number): boolean {
-    return now < due - this.margins[limitClass] && !(this.space.code.busy && CLASSES[limitClass].fetchesFlash);
-  }
-
-  /** Lets nothing more start. */
-  shut(): void {
-    this.set(-1);
-  }
-
-  set(due: number): void {
-    const { space } = this;
-    this.due = due;
-    space.write(space.control, Control.Due, due);
-    space.write(space.control, Control.FlashDue, space.code.busy ? -1 : due);
-  }
 }
 
 function mostCycles(instruction: TimedInstruction): number {

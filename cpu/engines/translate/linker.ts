@@ -6,8 +6,8 @@ import { veneerLiteral } from "../../pipeline/veneers.ts";
 import type { CachedInstruction, DecodeCache } from "../decode-cache.ts";
 import { emitRegion } from "./emit-region.ts";
 import type { Helpers } from "./helpers.ts";
-import type { StartLimits } from "./limits.ts";
 import type { Regions, TraceRegion } from "./regions.ts";
+import type { StartLimits } from "./start-limits.ts";
 import type { TimingMemo } from "./timing-memo.ts";
 import type { FormulaCase, Trace, TraceSlot } from "./trace.ts";
 import { headsOf, type Translation, Translations } from "./translations.ts";
@@ -171,7 +171,7 @@ export class Linker {
     }
     for (const [path, cache] of sites) helpers.addSite(path, cache);
     if (gates !== 0) helpers.addGates(slots, gates);
-    limits.openTrace(margin, trace.limitClass);
+    limits.openTrace((region.number << TRACE_BITS) | index, margin, trace);
     regions.open(region, index, trace);
   }
 

@@ -1,6 +1,7 @@
 // Generated code that answers a read of a device inline if it can. `inline-reads.ts` says when it can.
 
 import { DEVICE_SHIFT } from "../skip/loop-skipper.ts";
+import { markUnsteady } from "./runtime-waits.ts";
 import * as w from "./wasm.ts";
 import { type Code, get, int, Label, load, set, store, tee } from "./wasm.ts";
 import { Control, InlineCache, type Workspace } from "./workspace.ts";
@@ -44,9 +45,14 @@ export function readDevice(space: Workspace, helper: number): w.Definition {
     store(InlineCache.Free, w.sub(field(InlineCache.Free), int(1)), cache),
     noteReadFrom(space, address),
     store(control + Control.ReadAt, tick),
+    markUnsteady(space, field(InlineCache.Unsteady)),
     w.and(value, field(InlineCache.Width)),
     w.RETURN,
   ];
-  const body = [w.block(call, inline), w.call(helper, field(InlineCache.Number), tick)];
+  const body = [
+    w.block(call, inline),
+    w.call(helper, field(InlineCache.Number), tick),
+    markUnsteady(space, field(InlineCache.Unsteady)),
+  ];
   return { name: "readDevice", parameters: 2, returns: true, locals: w.integers(1), body };
 }

@@ -5,6 +5,7 @@ import { readData } from "./runtime-caches.ts";
 import { readDevice } from "./runtime-devices.ts";
 import { invalidate, resume, time } from "./runtime-timing.ts";
 import { sortVictims } from "./runtime-victims.ts";
+import { skipWait } from "./runtime-waits.ts";
 import * as w from "./wasm.ts";
 import { type Code, get, int, Label, load, set, store, tee } from "./wasm.ts";
 import {
@@ -13,6 +14,7 @@ import {
   DIRECTORY_SPREAD,
   LATE,
   MAX_REGIONS,
+  MAY_STALL,
   RETURNED,
   SPLIT_SLOTS,
   TRACE_BITS,
@@ -47,6 +49,8 @@ export interface Runtime {
   readData(line: number): number;
   /** The zero-extended value of a read through a filled `InlineCache`. */
   readDevice(site: number, tick: number): number;
+  /** At the header of a loop that waits: the tick after the iterations that it has skipped. */
+  skipWait(header: number, entry: number, now: number): number;
 }
 
 const enum Fn {
@@ -75,6 +79,7 @@ export function createRuntime(space: Workspace, memory: WebAssembly.Memory, host
       time(space, calls),
       readData(space),
       readDevice(space, Fn.Read),
+      skipWait(space),
     ];
     module = new WebAssembly.Module(w.assemble(IMPORTS, definitions, MAX_REGIONS));
     modules.set(layout, module);
@@ -90,13 +95,18 @@ export function inDirectory(space: Workspace, pc: number, slot: number): Code {
   return w.eq(load(space.directory, tee(slot, offset)), w.or(get(pc), int(1)));
 }
 
+/** Whether a trace with that margin must not start at the tick `now`. */
+export function isLate({ control }: Workspace, now: Code, margin: Code): Code {
+  return w.ge(w.add(now, w.and(margin, load(control + Control.MarginMask))), load(control + Control.Due));
+}
+
 function dispatch(space: Workspace): w.Definition {
   const [target, pc, slot] = [0, 1, 2];
   const again = new Label();
   const regionOf = (of: Code): Code => w.shr(of, int(TRACE_BITS));
   const bailed = space.control + Control.Bailed;
-  // A split trace can start whenever the event has not come.
-  const beforeEvent = w.lt(load(space.control + Control.Now), load(space.control + Control.FlashDue));
+  // A split trace can start whenever the event has not come, unless flash is busy.
+  const beforeEvent = w.eqz(isLate(space, load(space.control + Control.Now), int(MAY_STALL)));
   const splitSlot = tee(
     slot,
     w.and(w.shl(tee(pc, load(space.registers + 4 * Reg.PC)), int(2)), int(8 * (SPLIT_SLOTS - 1))),

@@ -42,8 +42,8 @@ export class TimingMemo {
     private readonly pipeline: Pipeline,
     private readonly code: CodeMemory,
     private readonly counters: Counters,
-    /** Told when it has become full. */
-    private readonly onFull: () => void,
+    /** Told when no further trace may start. */
+    private readonly stop: () => void,
   ) {
     this.states = new PipelineStates(pipeline);
     this.clear();
@@ -170,7 +170,10 @@ export class TimingMemo {
       space.write(entry, TimingEntry.NextInBucket, space.read(space.bucket(from, key), 0));
       space.write(space.bucket(from, key), 0, entry);
     }
-    if (this.full) this.onFull();
+    // The next instruction would stall. The trace runs again only when it cannot, so the entry is never found again.
+    const stalls = code.busy && pipeline.fetch.blocked;
+    if (stalls) this.path(key >> OUTCOME_BITS).slots[0].instruction.stallsAhead = true;
+    if (stalls || this.full) this.stop();
     return entry;
   }
 

@@ -8,7 +8,7 @@ import { Trait, Unit } from "../../pipeline/timed-instruction.ts";
 import { veneerLiteral } from "../../pipeline/veneers.ts";
 import { Reg } from "../../registers.ts";
 import { StackMove } from "../../stack-window.ts";
-import type { CachedInstruction, DecodeCache } from "../decode-cache.ts";
+import { type CachedInstruction, type DecodeCache, WaitRole } from "../decode-cache.ts";
 import { DEVICE_SHIFT } from "../skip/loop-skipper.ts";
 import { ENTRY_COST, limitClassOf, singleClassOf, withInstruction } from "./limits.ts";
 import { OUTCOME_BITS } from "./workspace.ts";
@@ -56,6 +56,8 @@ export interface Trace {
   readonly next: number;
   /** Which limit applies to it: see `limits.ts`. */
   readonly limitClass: number;
+  /** It begins a loop whose iterations generated code skips. */
+  readonly waits?: boolean;
   /** It is an IT block with a helper call, and runs only when split. */
   readonly isSplit?: boolean;
   /** For a split instruction that an interrupt can cut short, the most cycles that it takes once it has started. */
@@ -183,8 +185,8 @@ export function traceFrom(address: number, around: TraceContext): Trace {
 }
 
 /** Whether it is a loop that generated code runs by itself. */
-export function loopsToItself({ address, slots, next }: Trace): boolean {
-  if (slots.length === 0 || slots.some(({ usesHelper }) => usesHelper)) return false;
+export function loopsToItself({ address, slots, next, waits }: Trace): boolean {
+  if (slots.length === 0 || waits || slots.some(({ usesHelper }) => usesHelper)) return false;
   return (
     next === address || slots.some(({ instruction }) => hasDirectTarget(instruction) && instruction.imm === address)
   );
@@ -192,16 +194,17 @@ export function loopsToItself({ address, slots, next }: Trace): boolean {
 
 function follow(address: number, around: TraceContext): Trace {
   const slots: TraceSlot[] = [];
+  const waits = around.decoded.known(address)?.waitRole === WaitRole.Header;
   let [next, bits, cost] = [address, 0, ENTRY_COST];
   for (;;) {
     const group = groupAt(around.decoded, next);
-    if (group.length === 0) break;
+    if (group.length === 0 || (slots.length > 0 && group[0].instruction.waitRole === WaitRole.Header)) break;
     const [placed, bitsAfter] = placeOutcomes(group, bits, around);
     if (placed.some(({ usesHelper }) => usesHelper)) {
       if (slots.length > 0 || !placed.every((slot) => !slot.usesHelper || hasHelper(slot))) break;
       const limitClass = singleClassOf(placed[0].instruction);
       next = after(placed[placed.length - 1].instruction);
-      return { address, slots: placed, next, limitClass, isSplit: placed.length > 1 };
+      return { address, slots: placed, next, limitClass, waits, isSplit: placed.length > 1 };
     }
     const costAfter = placed.reduce((sum, slot) => withInstruction(sum, slot.instruction, slot.readsFlash), cost);
     const enough = slots.length > 0 && bitsAfter > bits && bitsAfter > ENOUGH_OUTCOME_BITS;
@@ -222,7 +225,7 @@ function follow(address: number, around: TraceContext): Trace {
     else if (writesPc(instruction)) break;
     if (around.isHead(next) || slots.some((slot) => slot.instruction.address === next)) break;
   }
-  return { address, slots, next, limitClass: limitClassOf(cost) };
+  return { address, slots, next, limitClass: limitClassOf(cost), waits };
 }
 
 export function readsByFormula({ formulas, instruction }: TraceSlot): boolean {

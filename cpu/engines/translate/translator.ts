@@ -10,19 +10,22 @@ import { type CachedInstruction, REST } from "../decode-cache.ts";
 import { returnFromException, takeException } from "../exceptions.ts";
 import { NO_COUNTDOWN } from "../interpreter.ts";
 import type { LoopSkipper } from "../skip/loop-skipper.ts";
+import { runsWhileBusy } from "./busy-flash.ts";
 import { tabulateMultiplies } from "./emit-compute.ts";
 import { floatHelper } from "./emit-float.ts";
 import { ExceptionPaths } from "./exception-paths.ts";
 import { Heat } from "./heat.ts";
 import { Helpers } from "./helpers.ts";
 import { InlineReads } from "./inline-reads.ts";
-import { StartLimits, singleClassOf } from "./limits.ts";
+import { singleClassOf } from "./limits.ts";
 import { Linker } from "./linker.ts";
 import { MpuGuard, type Permissions, UNGUARDED } from "./mpu-guard.ts";
 import { Regions } from "./regions.ts";
 import { createRuntime, type Runtime } from "./runtime.ts";
+import { StartLimits } from "./start-limits.ts";
 import { NO_PATH, TimingMemo } from "./timing-memo.ts";
 import { isOutdated } from "./trace.ts";
+import { WaitLoops } from "./wait-loops.ts";
 import { Control, INTERRUPTIBLE, LATE, RETURNED, Workspace } from "./workspace.ts";
 
 /** After this many bail-outs in one period of cycles, an instruction is translated in another way, or not at all. */
@@ -76,10 +79,11 @@ export class Translator {
     const { r, code, decoded, pipeline, counters, system } = parts;
     this.clock = parts.context.clock;
     this.space = new Workspace(heap, r, bus, code, system.stack.active);
-    this.limits = new StartLimits(this.space);
+    this.limits = new StartLimits(this.space, (trace) => runsWhileBusy(trace, code, pipeline));
     this.memo = new TimingMemo(this.space, pipeline, code, counters, () => this.limits.shut());
     this.heat = new Heat(hotness);
     this.regions = new Regions(this.space, decoded, this.heat, (reader) => helpers.bindings.formulasFor(reader));
+    skipper.generated = new WaitLoops(this.space, this.regions, hotness);
     this.guard = new MpuGuard(this.space, system);
     this.inlineReads = new InlineReads(this.space, this.clock, skipper.lastRead);
     const { space, memo, limits, inlineReads, regions } = this;
@@ -122,7 +126,7 @@ export class Translator {
     }
     const isHot = this.isHot(instruction);
     if (!isHot && !linker.offers(instruction.address)) return false;
-    if (code.busy && (instruction.cell >= 0 || pipeline.fetch.blocked)) return false;
+    if (code.busy && pipeline.fetch.blocked) return false;
     if (r[Reg.ITSTATE] !== 0 || this.watchpoints.watchesReads) return false;
     const permissions = this.permissionsNow;
     if (this.memo.full || this.regions.full || linker.full || (permissions !== UNGUARDED && !linker.guarded))
@@ -147,13 +151,15 @@ export class Translator {
     const { space } = this;
     const { control } = space;
     const { code, system } = this.parts;
-    const readsFlash = permissions.readsFlash && !code.busy;
+    const flashBytes = permissions.readsFlash ? code.dataSide[DataSide.DirectBytes] : 0;
+    const readsHits = flashBytes !== 0 && code.isAllBusy && code.dataSide[DataSide.CacheEnabled] !== 0;
     this.granted = permissions;
     this.privileged = system.privileged;
     this.helpers.beginRun();
     space.write(control, Control.LoadMarks, permissions.loadMarks);
     space.write(control, Control.StoreMarks, permissions.storeMarks);
-    space.write(control, Control.FlashBytes, readsFlash ? code.dataSide[DataSide.DirectBytes] : 0);
+    space.write(control, Control.FlashBytes, code.busy ? 0 : flashBytes);
+    space.write(control, Control.ReadsHits, readsHits ? -1 : 0);
     space.write(control, Control.TrapsUnaligned, system.trapsUnaligned ? 1 : 0);
     space.write(control, Control.InHandler, system.handlerMode ? 1 : 0);
     return true;
@@ -192,8 +198,9 @@ export class Translator {
     const { limits } = this;
     const { dueTick } = this.clock;
     const { target, splitTarget } = instruction;
-    if (target !== 0 && limits.admits(instruction.limitClass, now, dueTick)) return target;
-    if (splitTarget !== 0) return limits.admits(singleClassOf(instruction), now, dueTick) ? splitTarget : 0;
+    if (target !== 0 && limits.admits(target, instruction.limitClass, now, dueTick)) return target;
+    if (splitTarget !== 0)
+      return limits.admits(splitTarget, singleClassOf(instruction), now, dueTick) ? splitTarget : 0;
     instruction.missedStarts++;
     return 0;
   }
@@ -296,6 +303,7 @@ export class Translator {
     r[Reg.PC] = instruction.address;
     r[Reg.ITSTATE] = itstate;
     if (slot.formulas && !isOutdated(slot) && instruction.pardons++ < MAX_PARDONS) return;
+    if (slot.readsFlash && this.parts.code.busy) return;
     const period = (this.clock.cycles / BAIL_PERIOD) | 0;
     instruction.bails = instruction.bailedAt === period ? instruction.bails + 1 : 1;
     instruction.bailedAt = period;
@@ -325,12 +333,13 @@ export class Translator {
   }
 
   private instantiate(module: WebAssembly.Module, region: number): void {
-    const { time, readData, readDevice, table } = this.runtime as Runtime;
+    const { time, readData, readDevice, skipWait, table } = this.runtime as Runtime;
     const host = {
       memory: this.memory,
       time,
       readData,
       readDevice,
+      skipWait,
       divideExtra,
       float: floatHelper(this.parts.r),
       ...this.calls,

@@ -43,12 +43,32 @@ export const enum Control {
   Changes = 68,
   /** 1 in Handler mode. */
   InHandler = 72,
-  /** The tick of the next event; and the same for code that is fetched from flash, or -1 while that is busy. */
+  /** The tick of the next event. */
   Due = 76,
-  FlashDue = 80,
-  /** For each class of trace, how long before that the last may start. */
-  Margins = 84,
+  /** Takes `MAY_STALL` out of a margin, unless flash is busy. */
+  MarginMask = 80,
+  /** All ones while flash is busy, and a literal that the data cache holds may be read all the same. */
+  ReadsHits = 84,
+  /** Since a wait's header was last passed: all ones after a change or a read of a counter, else the APB dividers less 1. */
+  Unsteady = 88,
+  /** For each class of trace, how long before the event the last may start. */
+  Margins = 92,
 }
+
+/** In the margin of a trace that must not start while flash is busy. */
+export const MAY_STALL = 1 << 28;
+
+/** Byte offsets in what was kept when a wait's header was last passed. */
+export const enum LastIteration {
+  Now = 0,
+  /** How many iterations in a row have changed nothing. */
+  Steady = 4,
+  /** The registers, and all else that must come back the same. */
+  State = 8,
+  Bytes = 128,
+}
+
+export const WAIT_SLOTS = 256;
 
 /** Byte offsets in what is kept for one load or store that reaches a device, so that the next need not ask the bus. */
 export const enum InlineCache {
@@ -78,7 +98,9 @@ export const enum InlineCache {
   Changes = 64,
   /** The bits that the access reads. */
   Width = 68,
-  Bytes = 72,
+  /** What a read adds to `Control.Unsteady`. */
+  Unsteady = 72,
+  Bytes = 76,
 }
 
 /** Byte offsets in what is kept for a trace that has formulas. */
@@ -188,6 +210,9 @@ export class Workspace {
   readonly victims: number;
   /** Two words for each region: how often generated code has come to it from another, and from which one last. */
   readonly crossings: number;
+  readonly lastIteration: number;
+  /** By a hash of a wait's header, the cycles that generated code has skipped there. */
+  readonly skippedByHeader: number;
   /** What the long multiplies add, by form and by the class of each operand. */
   readonly multiplyExtras: Uint8Array;
   /** For what generated code keeps at fixed addresses, which `Translations` gives out. */
@@ -213,6 +238,8 @@ export class Workspace {
     this.counted = heap.words(LIST_WORDS).byteOffset;
     this.victims = heap.words(code.instructionCache.ways).byteOffset;
     this.crossings = heap.words(2 * MAX_REGIONS).byteOffset;
+    this.lastIteration = heap.bytes(LastIteration.Bytes).byteOffset;
+    this.skippedByHeader = heap.words(WAIT_SLOTS).byteOffset;
     this.multiplyExtras = heap.bytes(256);
     this.records = heap.bytes(RECORD_BYTES).byteOffset;
     this.memo = heap.bytes(MEMO_BYTES).byteOffset;
