@@ -51,7 +51,7 @@ export class Clock {
   tick: number = 0;
   /** The core looks up from its work at the first instruction boundary at or after this tick. */
   dueTick: number = TICK_HORIZON;
-  /** Anything may have changed since the core last looked, and not only which exceptions are due. */
+  /** Anything may have changed since the core last looked, and not only what `interrupt` tells of. */
   alerted: boolean = true;
   /** Set by `requestStop`; whoever runs the core clears it. */
   stopRequested: boolean = false;
@@ -147,7 +147,7 @@ export class Clock {
     this.dueTick = 0;
   }
 
-  /** Makes the core look for interrupts alone, which generated code does without leaving. */
+  /** Makes the core look for interrupts and at the state of flash alone, which generated code does without leaving. */
   interrupt(): void {
     this.dueTick = 0;
   }

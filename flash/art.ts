@@ -158,11 +158,12 @@ export class Art implements CodeMemory {
 
   /** Hits are still served. Any read of the cells of a busy bank is `BLOCKED`. */
   setBusy(banks: number, programs: boolean = false): void {
+    this.settleTiming();
     this.busy = banks !== 0;
     this.busyBanks = banks;
     this.programs = programs;
     if (this.busy) this.dropBuffers();
-    this.context.clock.alert();
+    else this.context.clock.interrupt();
   }
 
   get isAllBusy(): boolean {
@@ -422,7 +423,7 @@ export class Art implements CodeMemory {
     this.currentLine = NO_LINE;
     this.prefetchLine = NO_LINE;
     this.dataSide[DataSide.Line] = NO_LINE;
-    this.context.clock.alert();
+    this.context.clock.interrupt();
   }
 
   private updateDirectBytes(): void {

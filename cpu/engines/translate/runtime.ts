@@ -12,10 +12,10 @@ import {
   Control,
   DIRECTORY_SLOTS,
   DIRECTORY_SPREAD,
+  INTERRUPTIBLE,
   LATE,
   MAX_REGIONS,
   MAY_STALL,
-  RETURNED,
   SPLIT_SLOTS,
   TRACE_BITS,
   type Workspace,
@@ -25,7 +25,7 @@ import {
 export interface Host {
   /** Times a path in the pipeline. `sibling` is 0, or the entry whose cache operation at offset `op` got the other answer. */
   learn(from: number, key: number, now: number, sibling: number, op: number): number;
-  /** After `LATE` or `RETURNED`: the target at which to go on, or 0. */
+  /** `EventService.nextTarget` */
   nextTarget(): number;
   /** `Helpers.read` */
   read(site: number, tick: number): number;
@@ -122,7 +122,7 @@ function dispatch(space: Workspace): w.Definition {
     again,
     w.callIndirect(Fn.Dispatch, regionOf(get(target)), w.and(get(target), int((1 << TRACE_BITS) - 1))),
     w.when(load(bailed), [
-      w.when(w.and(w.ne(load(bailed), int(LATE)), w.ne(load(bailed), int(RETURNED))), w.RETURN),
+      w.when(w.or(w.gt(load(bailed), int(0)), w.eq(load(bailed), int(INTERRUPTIBLE))), w.RETURN),
       onwards,
       store(bailed, int(0)),
       w.br(again),

@@ -1,3 +1,4 @@
+import type { CachedInstruction } from "../decode-cache.ts";
 import { CLASSES, isSingle } from "./limits.ts";
 import type { Trace } from "./trace.ts";
 import { Control, MAY_STALL, type Workspace } from "./workspace.ts";
@@ -70,8 +71,14 @@ export class StartLimits {
     this.unstalled = [];
   }
 
-  admits(target: number, limitClass: number, now: number, due: number): boolean {
-    return now < due - this.margins[limitClass] && (!this.space.code.busy || this.admitsWhileBusy(target));
+  /** An instruction's trace, or its split trace if an event is too near for that; or 0. */
+  targetOf(instruction: CachedInstruction, now: number, due: number): number {
+    const { target, splitTarget, limitClass } = instruction;
+    const { busy } = this.space.code;
+    if (target !== 0 && now < due - this.margins[limitClass] && (!busy || this.admitsWhileBusy(target))) return target;
+    if (splitTarget !== 0) return now < due && (!busy || this.admitsWhileBusy(splitTarget)) ? splitTarget : 0;
+    instruction.missedStarts++;
+    return 0;
   }
 
   /** Lets nothing more start. */

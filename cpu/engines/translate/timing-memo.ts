@@ -81,12 +81,15 @@ export class TimingMemo {
     return this.paths.get(number) as Path;
   }
 
-  /** An entry whose state is the pipeline's, before the instruction at `pc`. */
-  enter(pc: number): number {
+  /** Hands the pipeline's state and time, before the instruction at `pc`, to generated code. */
+  enter(pc: number): void {
+    const { space } = this;
     const state = this.states.current(pc);
     while (this.startEntries.length <= state) this.startEntries.push(0);
     this.startEntries[state] ||= this.allocateEntry(0, state);
-    return this.startEntries[state];
+    space.write(space.control, Control.Entry, this.startEntries[state]);
+    space.write(space.control, Control.Now, this.pipeline.now);
+    this.defer(NO_PATH);
   }
 
   /**

@@ -1,25 +1,23 @@
 import type { Clock } from "../../../base/clock.ts";
 import type { Bus } from "../../../memory/bus.ts";
-import { DataSide } from "../../../memory/code-memory.ts";
 import type { Heap } from "../../../memory/heap.ts";
 import type { Watchpoints } from "../../execute/watchpoints.ts";
 import { divideExtra } from "../../pipeline/arithmetic.ts";
 import { Reg } from "../../registers.ts";
 import type { CoreParts } from "../core-parts.ts";
 import { type CachedInstruction, REST } from "../decode-cache.ts";
-import { returnFromException, takeException } from "../exceptions.ts";
 import { NO_COUNTDOWN } from "../interpreter.ts";
 import type { LoopSkipper } from "../skip/loop-skipper.ts";
 import { runsWhileBusy } from "./busy-flash.ts";
 import { tabulateMultiplies } from "./emit-compute.ts";
 import { floatHelper } from "./emit-float.ts";
-import { ExceptionPaths } from "./exception-paths.ts";
+import { EventService } from "./event-service.ts";
+import { Grants } from "./grants.ts";
 import { Heat } from "./heat.ts";
 import { Helpers } from "./helpers.ts";
 import { InlineReads } from "./inline-reads.ts";
-import { singleClassOf } from "./limits.ts";
 import { Linker } from "./linker.ts";
-import { MpuGuard, type Permissions, UNGUARDED } from "./mpu-guard.ts";
+import { type Permissions, UNGUARDED } from "./mpu-guard.ts";
 import { Regions } from "./regions.ts";
 import { createRuntime, type Runtime } from "./runtime.ts";
 import { StartLimits } from "./start-limits.ts";
@@ -48,20 +46,14 @@ export class Translator {
   private readonly heat: Heat;
   private readonly regions: Regions;
   private readonly linker: Linker;
-  private readonly guard: MpuGuard;
+  private readonly grants: Grants;
   private readonly limits: StartLimits;
   private readonly inlineReads: InlineReads;
   private readonly helpers: Helpers;
   private readonly calls: Pick<Helpers, "execute" | "write" | "checkGates">;
   /** Made when it is first needed; null if the host refuses it. */
   private runtime: Runtime | null | undefined = undefined;
-  private exceptions: ExceptionPaths | undefined = undefined;
-  /** What generated code was last told that it may do. */
-  private granted: Permissions = UNGUARDED;
-  private privileged: boolean = true;
-  /** The permissions under which every region is known to be executable. */
-  private cleared: Permissions = UNGUARDED;
-  private refused: Permissions | undefined = undefined;
+  private events: EventService | undefined = undefined;
   private settledAt: number = 0;
   private mergedAt: number = 0;
   /** Generated code has left an instruction to the interpreter, which is about to offer it. */
@@ -84,7 +76,6 @@ export class Translator {
     this.heat = new Heat(hotness);
     this.regions = new Regions(this.space, decoded, this.heat, (reader) => helpers.bindings.formulasFor(reader));
     skipper.generated = new WaitLoops(this.space, this.regions, hotness);
-    this.guard = new MpuGuard(this.space, system);
     this.inlineReads = new InlineReads(this.space, this.clock, skipper.lastRead);
     const { space, memo, limits, inlineReads, regions } = this;
     const remapped = (): void => regions.dropFormulas();
@@ -99,6 +90,7 @@ export class Translator {
       remapped,
     });
     this.helpers = helpers;
+    this.grants = new Grants(space, system, regions, helpers);
     const instantiate = this.instantiate.bind(this);
     this.linker = new Linker({ space, decoded, regions, memo, helpers, limits, instantiate }, hotness);
     this.calls = {
@@ -128,40 +120,16 @@ export class Translator {
     if (!isHot && !linker.offers(instruction.address)) return false;
     if (code.busy && pipeline.fetch.blocked) return false;
     if (r[Reg.ITSTATE] !== 0 || this.watchpoints.watchesReads) return false;
-    const permissions = this.permissionsNow;
+    const permissions = this.grants.permissionsNow;
     if (this.memo.full || this.regions.full || linker.full || (permissions !== UNGUARDED && !linker.guarded))
       this.startAfresh(permissions);
     if (Math.abs(clock.cycles - this.mergedAt) > MERGE_CYCLES_PER_HOTNESS * this.hotness) this.merge();
     if (!this.prepare(instruction, isHot)) return false;
     limits.review();
-    const target = this.entryTarget(instruction, clock.tick);
-    if (target === 0 || !this.grant(permissions)) return false;
+    const target = limits.targetOf(instruction, clock.tick, clock.dueTick);
+    if (target === 0 || !this.grants.grant(permissions)) return false;
     limits.set(clock.dueTick);
     this.run(instruction, target);
-    return true;
-  }
-
-  private get permissionsNow(): Permissions {
-    return this.parts.system.mpuActive ? this.guard.permissions() : UNGUARDED;
-  }
-
-  /** Tells generated code what it may do, and returns whether it may run at all. */
-  private grant(permissions: Permissions): boolean {
-    if (permissions !== this.cleared && !this.mayExecute(permissions)) return false;
-    const { space } = this;
-    const { control } = space;
-    const { code, system } = this.parts;
-    const flashBytes = permissions.readsFlash ? code.dataSide[DataSide.DirectBytes] : 0;
-    const readsHits = flashBytes !== 0 && code.isAllBusy && code.dataSide[DataSide.CacheEnabled] !== 0;
-    this.granted = permissions;
-    this.privileged = system.privileged;
-    this.helpers.beginRun();
-    space.write(control, Control.LoadMarks, permissions.loadMarks);
-    space.write(control, Control.StoreMarks, permissions.storeMarks);
-    space.write(control, Control.FlashBytes, code.busy ? 0 : flashBytes);
-    space.write(control, Control.ReadsHits, readsHits ? -1 : 0);
-    space.write(control, Control.TrapsUnaligned, system.trapsUnaligned ? 1 : 0);
-    space.write(control, Control.InHandler, system.handlerMode ? 1 : 0);
     return true;
   }
 
@@ -193,26 +161,12 @@ export class Translator {
     return false;
   }
 
-  /** Its trace, or its split trace if an event is too near for that; or 0. */
-  private entryTarget(instruction: CachedInstruction, now: number): number {
-    const { limits } = this;
-    const { dueTick } = this.clock;
-    const { target, splitTarget } = instruction;
-    if (target !== 0 && limits.admits(target, instruction.limitClass, now, dueTick)) return target;
-    if (splitTarget !== 0)
-      return limits.admits(splitTarget, singleClassOf(instruction), now, dueTick) ? splitTarget : 0;
-    instruction.missedStarts++;
-    return 0;
-  }
-
   private run(head: CachedInstruction, target: number): void {
-    const { clock, space, memo } = this;
+    const { clock, memo } = this;
     const { r, pipeline, decoded } = this.parts;
-    const { control } = space;
     if (Math.abs(clock.cycles - this.settledAt) > SETTLE_CYCLES) this.settleCounts();
     const began = clock.tick;
-    space.write(control, Control.Entry, memo.enter(head.address));
-    space.write(control, Control.Now, pipeline.now);
+    memo.enter(head.address);
     const bailed = this.dispatch(target);
     if (bailed > 0) this.finishBailOut(bailed);
     clock.tick = pipeline.now;
@@ -240,54 +194,6 @@ export class Translator {
   private catchUp(): void {
     this.inlineReads.settle();
     this.memo.catchUp();
-  }
-
-  /** After `LATE` or `RETURNED`: does what is due, and returns where to go on from, or 0. */
-  private nextTarget(): number {
-    const { clock, space, memo, parts } = this;
-    const { control } = space;
-    memo.defer(NO_PATH);
-    clock.tick = space.read(control, Control.Now);
-    if (space.read(control, Control.Bailed) === RETURNED) {
-      returnFromException(parts, space.read(control, Control.Outcomes));
-      clock.interrupt();
-    } else if (clock.dueTick !== this.limits.due) return 0;
-    if (clock.tick >= clock.dueTick && !this.service()) return 0;
-    const instruction = parts.r[Reg.ITSTATE] === 0 ? parts.decoded.known(parts.r[Reg.PC]) : undefined;
-    const target = instruction ? this.entryTarget(instruction, clock.tick) : 0;
-    if (!parts.system.handlerStarting) return target;
-    if (instruction && target !== 0) this.exceptions?.startHandler(instruction);
-    else clock.alert();
-    return clock.dueTick === this.limits.due && memo.isDeferred ? target : 0;
-  }
-
-  /** As `Core.service`, for as long as nothing comes but events and exceptions. Returns whether generated code can go on. */
-  private service(): boolean {
-    const { clock, parts } = this;
-    this.inlineReads.noteChange();
-    clock.fireQuietly();
-    if (clock.dueTick === 0) {
-      for (;;) {
-        if (clock.alerted || clock.cycles < parts.port.progress.pendedAt) return false;
-        if (!takeException(parts)) break;
-        clock.fireQuietly();
-      }
-      if (parts.r[Reg.T] === 0 || !this.memo.isDeferred || !this.followMode()) return false;
-      clock.aim();
-    }
-    if (clock.tick >= clock.dueTick || this.memo.full) return false;
-    this.limits.set(clock.dueTick);
-    return true;
-  }
-
-  /** After an exception, which can change the privilege, and switch the MPU off or on. */
-  private followMode(): boolean {
-    const { system } = this.parts;
-    const { permissionsNow: permissions, granted, space } = this;
-    space.write(space.control, Control.InHandler, system.handlerMode ? 1 : 0);
-    if (permissions === granted && system.privileged === this.privileged) return true;
-    this.inlineReads.settle();
-    return (permissions === UNGUARDED) === (granted === UNGUARDED) && this.grant(permissions);
   }
 
   /** Times the instructions that ran before the one that bailed out. */
@@ -345,20 +251,25 @@ export class Translator {
       ...this.calls,
     };
     table.set(region, new WebAssembly.Instance(module, { host }).exports.run);
-    this.cleared = UNGUARDED;
+    this.grants.regionAdded();
   }
 
   private hasRuntime(): boolean {
     if (this.runtime !== undefined) return this.runtime !== null;
     tabulateMultiplies(this.space.multiplyExtras);
     try {
-      const { memo, helpers } = this;
-      this.runtime = createRuntime(this.space, this.memory, {
+      const { space, memo, helpers, limits, inlineReads, grants } = this;
+      this.runtime = createRuntime(space, this.memory, {
         learn: (...replay) => memo.learn(...replay),
-        nextTarget: () => this.nextTarget(),
+        nextTarget: () => events.nextTarget(),
         read: (site, tick) => helpers.read(site, tick),
       });
-      this.exceptions = new ExceptionPaths(this.parts, this.space, memo, this.runtime);
+      const events: EventService = new EventService(
+        this.parts,
+        { space, memo, limits, inlineReads, grants },
+        this.runtime,
+      );
+      this.events = events;
     } catch {
       // The host forbids code generation, or its processor lacks the vector instructions.
       this.runtime = null;
@@ -366,24 +277,12 @@ export class Translator {
     return this.runtime !== null;
   }
 
-  private mayExecute(permissions: Permissions): boolean {
-    if (
-      permissions === this.refused ||
-      permissions.executeNever.some(([start, end]) => this.regions.overlaps(start, end))
-    ) {
-      this.refused = permissions;
-      return false;
-    }
-    if (permissions !== UNGUARDED) this.cleared = permissions;
-    return true;
-  }
-
   private startAfresh(permissions: Permissions): void {
     this.settleCounts();
     this.regions.dropAll();
     this.memo.clear();
     this.helpers.clear();
-    this.exceptions?.clear();
+    this.events?.clear();
     this.limits.forgetTraces();
     this.linker.clear();
     this.linker.guarded ||= permissions !== UNGUARDED;
