@@ -1,9 +1,15 @@
 import type { ChipContext, Diagnostics, Writer } from "../base/chip-context.ts";
 import type { DiagnosticCode } from "../base/diagnostic-codes.ts";
 import type { InterruptLine } from "../memory/device.ts";
+import { and, type Formula, or, type Term, word } from "../memory/formula.ts";
 import { KeyLock } from "./key-lock.ts";
 import type { Psize } from "./parallelism.ts";
 import { CR, KEYS, OPTION_KEYS, PSIZE_SHIFT, SR } from "./registers.ts";
+
+const enum Word {
+  Settings,
+  Status,
+}
 
 /** What FLASH_CR and FLASH_SR hold, the two locks, and the interrupt that follows from them (PM0059 2.5.5). */
 export class Control {
@@ -12,13 +18,8 @@ export class Control {
   /** Why a store was last refused, for a programming tool to pass on. */
   refusal: string | undefined = undefined;
   /** `starter` is the register whose start bit stays set until BSY clears. */
-  private readonly now: {
-    settings: number;
-    status: number;
-    starter?: "CR" | "OPTCR";
-    pgClearer?: Writer;
-    psizeSetAt: number;
-  };
+  private readonly now: { starter?: "CR" | "OPTCR"; pgClearer?: Writer; psizeSetAt: number };
+  private readonly words: Uint32Array;
   private readonly diagnostics: Diagnostics;
 
   constructor(
@@ -26,13 +27,8 @@ export class Control {
     private readonly irq: InterruptLine,
   ) {
     this.diagnostics = context.diagnostics;
-    this.now = context.state.values({
-      settings: 0,
-      status: 0,
-      starter: undefined,
-      pgClearer: undefined,
-      psizeSetAt: 0,
-    });
+    this.now = context.state.values({ starter: undefined, pgClearer: undefined, psizeSetAt: 0 });
+    this.words = context.state.array(context.state.words(2));
     const explain = this.explainRefusal.bind(this);
     this.lock = new KeyLock(context, explain, {
       keyRegister: "FLASH_KEYR",
@@ -50,13 +46,13 @@ export class Control {
 
   /** FLASH_CR without STRT and LOCK. */
   get settings(): number {
-    return this.now.settings;
+    return this.words[Word.Settings];
   }
 
   set settings(settings: number) {
-    if ((this.now.settings ^ settings) & CR.PSIZE) this.now.psizeSetAt = this.diagnostics.pc;
-    if (this.now.settings & ~settings & CR.PG) this.now.pgClearer = this.diagnostics.writer(true);
-    this.now.settings = settings;
+    if ((this.words[Word.Settings] ^ settings) & CR.PSIZE) this.now.psizeSetAt = this.diagnostics.pc;
+    if (this.words[Word.Settings] & ~settings & CR.PG) this.now.pgClearer = this.diagnostics.writer(true);
+    this.words[Word.Settings] = settings;
     this.updateInterrupt();
   }
 
@@ -71,12 +67,21 @@ export class Control {
   }
 
   get psize(): Psize {
-    return (this.now.settings & CR.PSIZE) >>> PSIZE_SHIFT;
+    return (this.words[Word.Settings] & CR.PSIZE) >>> PSIZE_SHIFT;
   }
 
   /** FLASH_SR. */
   get status(): number {
-    return this.now.status;
+    return this.words[Word.Status];
+  }
+
+  get statusTerm(): Term {
+    return word(this.words, Word.Status);
+  }
+
+  /** What a read of FLASH_CR comes to, while it is open and idle. */
+  get settingsFormula(): Formula {
+    return { gives: word(this.words, Word.Settings), unless: or(this.lock.lockedTerm, and(this.statusTerm, SR.BSY)) };
   }
 
   get starter(): "CR" | "OPTCR" | undefined {
@@ -90,33 +95,38 @@ export class Control {
   reset(): void {
     this.lock.reset();
     this.optionLock.reset();
-    Object.assign(this.now, { settings: 0, status: 0, pgClearer: undefined, psizeSetAt: 0 });
+    this.words.fill(0);
+    Object.assign(this.now, { pgClearer: undefined, psizeSetAt: 0 });
     this.updateInterrupt();
   }
 
   /** `succeeded` is true when the work came to its end. */
   setBusy(busy: boolean, succeeded: boolean): void {
-    const { now } = this;
-    now.status = busy ? now.status | SR.BSY : now.status & ~SR.BSY;
-    if (!busy) now.starter = undefined;
-    if (succeeded && now.settings & CR.EOPIE) this.raise(SR.EOP);
+    const { words } = this;
+    words[Word.Status] = busy ? words[Word.Status] | SR.BSY : words[Word.Status] & ~SR.BSY;
+    if (!busy) this.now.starter = undefined;
+    if (succeeded && words[Word.Settings] & CR.EOPIE) this.raise(SR.EOP);
   }
 
   clearFlags(flags: number): void {
-    this.now.status &= ~(flags & SR.FLAGS);
+    this.words[Word.Status] &= ~(flags & SR.FLAGS);
     this.updateInterrupt();
   }
 
   /** Sets error flags, as the chip does in silence, and says why. */
   refuse(errors: number, code: DiagnosticCode, message: string, pc?: number): void {
     this.explainRefusal(code, message, pc);
-    this.raise(this.now.settings & CR.ERRIE ? errors | SR.OPERR : errors);
+    this.raise(this.flagsFor(errors));
+  }
+
+  flagsFor(errors: number): number {
+    return this.settings & CR.ERRIE ? errors | SR.OPERR : errors;
   }
 
   /** The operation that has just ended has failed, through no fault of the firmware's. */
   fail(errors: number): void {
-    this.now.status &= ~SR.EOP;
-    this.raise(this.now.settings & CR.ERRIE ? errors | SR.OPERR : errors);
+    this.words[Word.Status] &= ~SR.EOP;
+    this.raise(this.flagsFor(errors));
   }
 
   private explainRefusal(code: DiagnosticCode, message: string, pc?: number): void {
@@ -125,12 +135,13 @@ export class Control {
   }
 
   private raise(flags: number): void {
-    this.now.status |= flags;
+    this.words[Word.Status] |= flags;
     this.updateInterrupt();
   }
 
   private updateInterrupt(): void {
-    const { settings, status } = this.now;
+    const settings = this.words[Word.Settings];
+    const status = this.words[Word.Status];
     this.irq.set(Boolean((status & SR.EOP && settings & CR.EOPIE) || (status & SR.OPERR && settings & CR.ERRIE)));
   }
 }

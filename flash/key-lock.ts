@@ -1,6 +1,7 @@
 import type { ChipContext, Diagnostics, Writer } from "../base/chip-context.ts";
 import { hex } from "../base/format.ts";
 import { BusError } from "../memory/device.ts";
+import { type Term, word } from "../memory/formula.ts";
 import type { RegisterWrite } from "../memory/register-bank.ts";
 import type { Keys } from "./registers.ts";
 
@@ -11,8 +12,14 @@ export interface LockSpec {
   readonly keys: Keys;
 }
 
+const enum Stage {
+  Open,
+  Locked,
+  HalfOpen,
+  Jammed,
+}
+
 interface LockState {
-  stage: "locked" | "half-open" | "open" | "jammed";
   /** Who opened or jammed it, and who has locked it again. Both are since the last reset. */
   opener: Writer | undefined;
   locker: Writer | undefined;
@@ -22,11 +29,13 @@ interface LockState {
 
 export const ONE_AT_A_TIME = "Keep handlers away from the flash interface while other code uses it.";
 const ALL_LANES = 0xffffffff;
-const AT_RESET: LockState = { stage: "locked", opener: undefined, locker: undefined, hasRefused: false };
+const AT_RESET: LockState = { opener: undefined, locker: undefined, hasRefused: false };
 
 /** The two-key lock of FLASH_CR (PM0059 2.5.1) and of FLASH_OPTCR (2.6.2). */
 export class KeyLock {
   private readonly now: LockState;
+  /** One word, in the heap. */
+  private readonly stage: Uint32Array;
   private readonly diagnostics: Diagnostics;
 
   constructor(
@@ -36,10 +45,16 @@ export class KeyLock {
   ) {
     this.diagnostics = diagnostics;
     this.now = state.values<LockState>({ ...AT_RESET });
+    this.stage = state.array(state.words(1)).fill(Stage.Locked);
+  }
+
+  /** For a formula: not zero while it is locked. */
+  get lockedTerm(): Term {
+    return word(this.stage);
   }
 
   get locked(): boolean {
-    return this.now.stage !== "open";
+    return this.stage[0] !== Stage.Open;
   }
 
   get hasRefused(): boolean {
@@ -55,8 +70,9 @@ export class KeyLock {
 
   /** Who locked it and what to do about that, if firmware has. */
   get history(): string | undefined {
-    const { stage, opener, locker } = this.now;
-    if (stage === "jammed") return `It stays locked until reset, after the wrong key sequence by ${this.culprit()}.`;
+    const { opener, locker } = this.now;
+    if (this.stage[0] === Stage.Jammed)
+      return `It stays locked until reset, after the wrong key sequence by ${this.culprit()}.`;
     if (!locker) return undefined;
     const locked = `${locker.describe()} locked ${this.spec.register}`;
     return this.wasTakenAway
@@ -67,30 +83,31 @@ export class KeyLock {
   /** This alone frees a jammed lock. */
   reset(): void {
     Object.assign(this.now, AT_RESET);
+    this.stage[0] = Stage.Locked;
   }
 
   lock(): void {
-    this.now.stage = "locked";
+    this.stage[0] = Stage.Locked;
     this.now.locker = this.diagnostics.writer();
   }
 
   writeKey({ data, lanes }: RegisterWrite): void {
-    const { now, diagnostics } = this;
+    const { now, stage, diagnostics } = this;
     const { keys, register, bit } = this.spec;
-    const expected = keys[now.stage === "half-open" ? 1 : 0];
-    if (now.stage === "jammed") {
+    const expected = keys[stage[0] === Stage.HalfOpen ? 1 : 0];
+    if (stage[0] === Stage.Jammed) {
       const message = `${register} stays locked until reset, after the wrong key sequence by ${this.culprit()}.`;
       this.explainRefusal("bad-key-sequence", `${message} No key opens it now (PM0059 2.5.1).`);
       if (!keys.includes(data)) throw new BusError(message);
-    } else if (now.stage === "open") {
+    } else if (stage[0] === Stage.Open) {
       this.jam(`a key while ${register} was already unlocked by ${this.culprit()}`, `Test ${bit} before sending keys.`);
     } else if (lanes !== ALL_LANES) {
       this.jam("a store narrower than a word", "Write each key with one 32-bit store.");
     } else if (data !== expected) {
       this.jam(`${hex(data)} where ${hex(expected)} was due`, `Write ${hex(keys[0])}, then ${hex(keys[1])}.`);
     } else {
-      now.stage = now.stage === "locked" ? "half-open" : "open";
-      if (now.stage === "open")
+      stage[0] = stage[0] === Stage.Locked ? Stage.HalfOpen : Stage.Open;
+      if (stage[0] === Stage.Open)
         Object.assign(now, { opener: diagnostics.writer(), locker: undefined, hasRefused: false });
     }
   }
@@ -99,7 +116,7 @@ export class KeyLock {
   explainDroppedStore(): void {
     const { register, keyRegister, keys } = this.spec;
     this.now.hasRefused = true;
-    const canOpen = this.now.stage !== "jammed" && !this.wasTakenAway;
+    const canOpen = this.stage[0] !== Stage.Jammed && !this.wasTakenAway;
     const message = [
       `A store to ${register} was ignored, because the register is locked (PM0059 2.5.1).`,
       this.history,
@@ -114,7 +131,7 @@ export class KeyLock {
 
   private jam(mistake: string, remedy: string): never {
     const { now, diagnostics, spec } = this;
-    now.stage = "jammed";
+    this.stage[0] = Stage.Jammed;
     now.opener = diagnostics.writer();
     const cause = `${spec.keyRegister} got ${mistake}`;
     this.explainRefusal(

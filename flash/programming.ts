@@ -2,6 +2,7 @@ import { alignedPieces, type Size, sizeMask } from "../base/bytes.ts";
 import type { Diagnostics } from "../base/chip-context.ts";
 import { hex } from "../base/format.ts";
 import type { Master } from "../memory/device.ts";
+import { type Term, word } from "../memory/formula.ts";
 import { contains } from "../memory/memory-map.ts";
 import { checkClock, checkSupply, type FlashController } from "./controller.ts";
 import { OTP_LOCKS, ROW_BYTES } from "./geometry.ts";
@@ -23,19 +24,33 @@ const SET_UP = "unlock FLASH_CR and set PG before programming.";
 /** What a store to flash does (PM0059 2.5.4). */
 export class Programming {
   /** The first word of a double word, which waits for the second: the core's bus is 32 bits wide. */
-  private readonly half: { address: number; value: number; pc: number };
+  private readonly half: { value: number; pc: number };
+  /** Its address, or 0. */
+  private readonly halfAt: Uint32Array;
   /** Of the last write that was made. */
   private readonly last: { address: number };
   private readonly diagnostics: Diagnostics;
 
   constructor(private readonly controller: FlashController) {
     this.diagnostics = controller.context.diagnostics;
-    this.half = controller.context.state.fields({ address: NO_ADDRESS, value: 0, pc: 0 });
-    this.last = controller.context.state.fields({ address: NO_ADDRESS });
+    const { state } = controller.context;
+    this.half = state.fields({ value: 0, pc: 0 });
+    this.halfAt = state.array(state.words(1));
+    this.last = state.fields({ address: NO_ADDRESS });
+  }
+
+  get hasLoneWord(): boolean {
+    return this.halfAt[0] !== 0;
+  }
+
+  /** The same, for a formula. */
+  get loneWordTerm(): Term {
+    return word(this.halfAt);
   }
 
   reset(): void {
-    this.half.address = this.last.address = NO_ADDRESS;
+    this.halfAt[0] = 0;
+    this.last.address = NO_ADDRESS;
   }
 
   /** A whole store, aligned or not. */
@@ -43,7 +58,7 @@ export class Programming {
     const { control, sequencer, art } = this.controller;
     const address = art.swapped(seenAt);
     sequencer.awaitIdle(master);
-    if (size === 4 && address === this.half.address + 4) {
+    if (size === 4 && address === this.halfAt[0] + 4) {
       this.finishDoubleWord(value);
       return;
     }
@@ -57,15 +72,16 @@ export class Programming {
 
   /** Firmware has gone on to something else, so a word that is waiting was a word store and no more. */
   dropLoneWord(): void {
-    const { address, pc } = this.half;
-    if (address === NO_ADDRESS) return;
-    this.half.address = NO_ADDRESS;
-    this.refuseWidth(address, 4, pc);
+    const address = this.halfAt[0];
+    if (address === 0) return;
+    this.halfAt[0] = 0;
+    this.refuseWidth(address, 4, this.half.pc);
   }
 
   private beginDoubleWord(address: number, value: number): void {
     if (this.controller.supply.vpp) {
-      Object.assign(this.half, { address, value, pc: this.diagnostics.pc });
+      this.halfAt[0] = address;
+      Object.assign(this.half, { value, pc: this.diagnostics.pc });
       return;
     }
     this.controller.control.refuse(
@@ -77,8 +93,8 @@ export class Programming {
   }
 
   private finishDoubleWord(high: number): void {
-    const { address, value } = this.half;
-    this.half.address = NO_ADDRESS;
+    const [address, { value }] = [this.halfAt[0], this.half];
+    this.halfAt[0] = 0;
     if (this.fitsRow(address, 8) && this.admits(address)) this.program(address, 8, [value, high], 1);
   }
 

@@ -1,5 +1,3 @@
-import type { Size } from "../base/bytes.ts";
-import type { Master } from "../memory/device.ts";
 import { BY_STORING_1, type Flag, FlagTable, flag, isSet } from "../memory/flags.ts";
 import { RegisterBank, type RegisterSpec, type RegisterWrite } from "../memory/register-bank.ts";
 import type { AccessControl } from "./access-control.ts";
@@ -12,12 +10,18 @@ import { ACR, CR, Offset, OPTCR, SNB_SHIFT, SR } from "./registers.ts";
 
 /** The registers on the bus (PM0059 2.8). Their contents live in the pieces that act on them. */
 export class RegisterFile extends RegisterBank {
-  constructor(
-    controller: FlashController,
-    access: AccessControl,
-    private readonly programming: Programming,
-  ) {
+  constructor(controller: FlashController, access: AccessControl, programming: Programming) {
     const { control } = controller;
+    const register = (offset: Offset, view: () => number, store: (write: RegisterWrite) => void): RegisterSpec => ({
+      offset,
+      writable: 0,
+      steady: true,
+      view,
+      afterWrite: (write) => {
+        programming.dropLoneWord();
+        store(write);
+      },
+    });
     super("FLASH", controller.context.state, {
       ACR: register(
         Offset.ACR,
@@ -30,16 +34,21 @@ export class RegisterFile extends RegisterBank {
       SR: {
         ...register(
           Offset.SR,
-          () => control.status,
+          () => control.status | (programming.hasLoneWord ? control.flagsFor(SR.PGPERR) : 0),
           ({ data }) => control.clearFlags(data),
         ),
         role: "status",
+        afterRead: () => programming.dropLoneWord(),
+        readFormula: () => ({ gives: control.statusTerm, unless: programming.loneWordTerm }),
       },
-      CR: register(
-        Offset.CR,
-        () => readCr(controller),
-        (write) => writeCr(controller, write),
-      ),
+      CR: {
+        ...register(
+          Offset.CR,
+          () => readCr(controller),
+          (write) => writeCr(controller, write),
+        ),
+        readFormula: () => control.settingsFormula,
+      },
       OPTCR: register(
         Offset.OPTCR,
         () => readOptcr(controller),
@@ -55,20 +64,6 @@ export class RegisterFile extends RegisterBank {
     });
     this.answers = new FlagTable(controller.context.diagnostics, () => flashFlags(this));
   }
-
-  override read(offset: number, size: Size, master: Master): number {
-    if ((offset & ~3) === Offset.SR) this.programming.dropLoneWord();
-    return super.read(offset, size, master);
-  }
-
-  override write(offset: number, size: Size, value: number, master: Master): void {
-    this.programming.dropLoneWord();
-    super.write(offset, size, value, master);
-  }
-}
-
-function register(offset: Offset, view: () => number, afterWrite: (write: RegisterWrite) => void): RegisterSpec {
-  return { offset, writable: 0, steady: true, view, afterWrite };
 }
 
 function flashFlags({ registers: { SR: sr, CR: cr } }: RegisterBank): Flag[] {

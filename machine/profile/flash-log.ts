@@ -64,16 +64,14 @@ export class FlashLog {
   }
 
   private count(operation: FlashOperation): void {
-    const isProgram = operation.kind === "program";
-    if (isProgram) this.totals.programs++;
-    else if (operation.kind === "option-write") {
+    if (operation.kind === "program") {
+      const sector = this.flash.memoryMap.sectorAt(operation.address);
+      this.totals.programs++;
+      if (sector) this.programs[sector.index]++;
+    } else if (operation.kind === "option-write") {
       this.totals.optionWrites++;
       this.totals.firstOptions ??= this.flash.storedOptions;
-    }
-    for (const sector of this.flash.sectors) {
-      if (isProgram && contains(sector, operation.address)) this.programs[sector.index]++;
-      else if (!isProgram && contains(operation, sector.address)) this.erases[sector.index]++;
-    }
+    } else for (const { address, index } of this.flash.sectors) if (contains(operation, address)) this.erases[index]++;
   }
 
   private record({ kind, address, bytes, pc, seconds }: FlashOperation): void {

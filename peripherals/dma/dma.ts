@@ -32,7 +32,11 @@ export class Dma implements Peripheral {
   readonly streams: readonly DmaStream[];
 
   /** `lines` are the interrupts of its eight streams. DMA1 must be built first. */
-  constructor(wiring: DmaWiring, name: string, lines: readonly InterruptLine[]) {
+  constructor(
+    private readonly wiring: DmaWiring,
+    name: string,
+    lines: readonly InterruptLine[],
+  ) {
     const specs: Record<string, RegisterSpec> = {
       LISR: { offset: 0x00, writable: 0 },
       HISR: { offset: 0x04, writable: 0 },
@@ -77,7 +81,7 @@ export class Dma implements Peripheral {
 
   /** Wakes the streams that were waiting for their clock or for the flash. */
   resume(): void {
-    for (const stream of this.streams) stream.requestRaised();
+    if (this.wiring.gate.enabled) for (const stream of this.streams) stream.requestRaised();
   }
 
   private streamSpecs(stream: number): Record<string, RegisterSpec> {
