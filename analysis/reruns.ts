@@ -4,7 +4,7 @@ import type { Image } from "../loader/image.ts";
 import type { Machine } from "../machine/machine.ts";
 import type { Report } from "../machine/results.ts";
 
-/** Runs one firmware again and again. Each run has a new machine, but the files are parsed only once. */
+/** Runs one firmware again and again. Each run has a new machine, but the files are parsed only once. Reports have lines only with `profile`. */
 export class Reruns {
   private readonly parsed = new Map<ImageFile, Image>();
 
@@ -13,9 +13,11 @@ export class Reruns {
     private readonly options: RunOptions,
   ) {}
 
-  /** `board` is a variant of the usual one. */
-  run(board: BoardOptions): { report: Report; machine: Machine } {
+  /** `board` is a variant of the usual one. The machine lasts only until `read` has returned. */
+  run<Result>(board: BoardOptions, read: (report: Report, machine: Machine) => Result): Result {
     const machine = buildMachine(board, this.parsed);
-    return { report: machine.report(new Run(machine, this.options).finish()), machine };
+    const result = read(machine.report(new Run(machine, this.options).finish(), board.profile === true), machine);
+    machine.discard();
+    return result;
   }
 }

@@ -33,6 +33,7 @@ export type OutputSource = string;
 export class Chip {
   readonly part: Part;
   readonly memoryMap: MemoryMap;
+  readonly heap: Heap = new Heap();
   readonly state: StateStore = new StateStore();
   readonly clock: ObservedClock = new ObservedClock(this.state, HSI_HZ);
   readonly diagnostics: DiagnosticLog;
@@ -63,11 +64,10 @@ export class Chip {
   private readonly peak: { hclk: number } = this.state.fields({ hclk: HSI_HZ });
 
   constructor(settings: Settings, symbols: SymbolTable, layout?: Layout) {
-    const { state, clock } = this;
+    const { state, clock, heap } = this;
     const { part, vdd, vpp, rules, engine, tuning } = settings;
     this.part = part;
     this.memoryMap = new MemoryMap(part);
-    const heap = new Heap();
     state.words = (length) => new Uint32Array(heap.buffer, heap.words(length).byteOffset, length);
     this.diagnostics = new DiagnosticLog(
       state,

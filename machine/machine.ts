@@ -295,9 +295,15 @@ export class Machine {
     return encodeState(this.chip.flash.contents(), this.settings.part);
   }
 
-  report(stop: Stop): Report {
+  /** The next machine is then quicker to build. Nothing may use this one afterwards. */
+  discard(): void {
+    this.chip.heap.release();
+  }
+
+  /** Unless `withLines`, the flash lines and source lines are left empty. */
+  report(stop: Stop, withLines: boolean = true): Report {
     const { chip, settings } = this;
-    const profile = this.profiler.figures;
+    const profile = this.profiler.figures(withLines);
     const { instructions, cycles, fetch, data, stalls, busStalls, ...breakdown } = profile;
     const failed = stop.exitCode !== 0;
     const clues = this.evidence.of(stop)();

@@ -32,7 +32,10 @@ export function runTrial(reruns: Reruns, { change, reversed = [], survey }: Tria
   const { board } = reruns;
   const rules = [...(board.rules ?? []), ...spellReversed(reversed)];
   const variant = { ...(change ? applied(board, change) : board), rules, profile: survey !== undefined };
-  const { report, machine } = reruns.run(variant);
+  return reruns.run(variant, (report, machine) => outcomeOf(report, machine, survey));
+}
+
+function outcomeOf(report: Report, machine: Machine, survey: Trial["survey"]): Outcome {
   const { cycles, instructions, stop, part, highestHclk, settings } = report;
   const outcome = { cycles, instructions, stop, sleeps: sleeps(report) };
   if (!survey) return outcome;

@@ -32,8 +32,8 @@ export function settingsOf({ latency, prefetch, icache, dcache }: ArtSettings): 
 
 export function sweepRow(reruns: Reruns, { settings, rules: turned = [] }: Trial): SweepRow {
   const { board } = reruns;
-  const { report, machine } = reruns.run({ ...board, ...settings, rules: [...(board.rules ?? []), ...turned] });
-  const { part, vdd } = machine.settings;
+  const variant = { ...board, ...settings, rules: [...(board.rules ?? []), ...turned] };
+  const [report, { part, vdd }] = reruns.run(variant, (report, machine) => [report, machine.settings] as const);
   const {
     schema,
     model,

@@ -1,6 +1,7 @@
 import { COUNTERS_PER_SITE, Counter } from "../../base/counters.ts";
 import { LINE_BYTES } from "../../memory/line-cache.ts";
 import { contains } from "../../memory/memory-map.ts";
+import type { Area } from "../../parts/part.ts";
 import type { FirmwareSymbol } from "../../symbols/file-symbols.ts";
 import type { SymbolTable } from "../../symbols/symbol-table.ts";
 import type { Chip } from "../chip.ts";
@@ -22,7 +23,7 @@ interface Sum {
 }
 
 /** Groups the raw counters by function, flash line and source line; and if there are samples, by chain of calls. */
-export function buildProfile(chip: Chip, samples: SamplesIn | undefined): Profile {
+export function buildProfile(chip: Chip, samples: SamplesIn | undefined, withLines: boolean): Profile {
   const { counters } = chip;
   const { symbols } = chip.stacks;
   const { flash } = chip.memoryMap;
@@ -30,8 +31,7 @@ export function buildProfile(chip: Chip, samples: SamplesIn | undefined): Profil
   const graph = new CallGraph(chip);
   const total = emptyRow();
   const functions = new Map<FirmwareSymbol | undefined, Sum>();
-  const flashLines = new Map<unknown, Sum>();
-  const sourceLines = new Map<unknown, Sum>();
+  const lines = new LineSums(symbols, flash);
   const rows: [number, Float64Array][] = [];
   counters.forEach((counted, row) => void rows.push([counted, row]));
   let unnamed: UnnamedCode | undefined;
@@ -39,7 +39,6 @@ export function buildProfile(chip: Chip, samples: SamplesIn | undefined): Profil
     // Code that is linked for flash can also run through the alias at 0.
     const aliased = counted < flash.bytes ? flash.address + counted : counted;
     const address = symbols.functionAt(counted) ? counted : aliased;
-    const source = symbols.lineAt(address);
     addRow(total, row);
     const owner = symbols.functionAt(address);
     const isUnnamed = !owner && row[Counter.Instructions] > 0 && symbols.residence.fileOfUnnamed(address);
@@ -49,10 +48,8 @@ export function buildProfile(chip: Chip, samples: SamplesIn | undefined): Profil
     if (shares.length === 0) addTo(functions, owner, address, row);
     if (owner && row[Counter.Instructions] > 0)
       graph.add(owner, address, row[Counter.Instructions], row[Counter.Loops]);
-    addTo(sourceLines, source && `${source.line}:${source.file}`, address, row);
-    if (contains(flash, aliased)) addTo(flashLines, aliased - (aliased % LINE_BYTES), aliased, row);
+    if (withLines) lines.add(address, aliased, row);
   }
-  if (sourceLines.size === 1) sourceLines.delete(undefined);
   const ran = [...functions].flatMap(([owner, { row }]) =>
     owner && row[Counter.Cycles] > 0 ? [[owner, row[Counter.Cycles]] as const] : [],
   );
@@ -63,12 +60,37 @@ export function buildProfile(chip: Chip, samples: SamplesIn | undefined): Profil
     functions: [...functions]
       .map(([owner, sum]) => functionFigures(sum, symbols, graph.callsOf(owner), owner && totals.get(owner)))
       .sort(costliestFirst),
-    flashLines: [...flashLines.values()]
-      .map((sum) => flashLineFigures(sum, symbols))
-      .sort((a, b) => a.address - b.address),
-    sourceLines: [...sourceLines.values()].map((sum) => sourceLineFigures(sum, symbols)).sort(costliestFirst),
+    ...lines.figures,
     ...(samples && { callTree: withUnknown(tree.nodes(), functions.get(undefined)) }),
   };
+}
+
+/** The counters by flash line and by source line. */
+class LineSums {
+  private readonly flashLines = new Map<unknown, Sum>();
+  private readonly sourceLines = new Map<unknown, Sum>();
+
+  constructor(
+    private readonly symbols: SymbolTable,
+    private readonly flash: Area,
+  ) {}
+
+  add(linked: number, fetched: number, row: Float64Array): void {
+    const source = this.symbols.lineAt(linked);
+    addTo(this.sourceLines, source && `${source.line}:${source.file}`, linked, row);
+    if (contains(this.flash, fetched)) addTo(this.flashLines, fetched - (fetched % LINE_BYTES), fetched, row);
+  }
+
+  get figures(): Pick<Report, "flashLines" | "sourceLines"> {
+    const { symbols, flashLines, sourceLines } = this;
+    const known = sourceLines.size === 1 && sourceLines.has(undefined) ? [] : [...sourceLines.values()];
+    return {
+      flashLines: [...flashLines.values()]
+        .map((sum) => flashLineFigures(sum, symbols))
+        .sort((a, b) => a.address - b.address),
+      sourceLines: known.map((sum) => sourceLineFigures(sum, symbols)).sort(costliestFirst),
+    };
+  }
 }
 
 function withUnknown(roots: CallNode[], unknown: Sum | undefined): CallNode[] {
@@ -105,39 +127,36 @@ function flashLineFigures({ address, row }: Sum, symbols: SymbolTable): FlashLin
 }
 
 function sourceLineFigures({ address, row }: Sum, symbols: SymbolTable): SourceLineFigures {
-  const { instructions, cycles, stallCycles } = figuresWithStalls(row);
-  return { ...(symbols.lineAt(address) ?? { file: UNKNOWN, line: 0 }), instructions, cycles, stallCycles };
+  const { file, line } = symbols.lineAt(address) ?? { file: UNKNOWN, line: 0 };
+  const figures = figuresOf(row);
+  return { file, line, instructions: figures.instructions, cycles: figures.cycles, stallCycles: stallCycles(figures) };
 }
 
 export function figuresOf(row: ArrayLike<number>): Figures {
-  const fetch = {
-    cacheHits: row[Counter.FetchCacheHits],
-    prefetchHits: row[Counter.FetchPrefetchHits],
-    misses: row[Counter.FetchMisses],
-  };
-  const data = {
-    cacheHits: row[Counter.DataCacheHits],
-    bufferHits: row[Counter.DataBufferHits],
-    misses: row[Counter.DataMisses],
-  };
-  const busStalls = { sram2: row[Counter.Sram2Stalls], peripherals: row[Counter.PeripheralStalls] };
   return {
     instructions: row[Counter.Instructions],
     cycles: row[Counter.Cycles],
     fetch: {
-      lines: fetch.cacheHits + fetch.prefetchHits + fetch.misses,
-      ...fetch,
+      lines: row[Counter.FetchCacheHits] + row[Counter.FetchPrefetchHits] + row[Counter.FetchMisses],
+      cacheHits: row[Counter.FetchCacheHits],
+      prefetchHits: row[Counter.FetchPrefetchHits],
+      misses: row[Counter.FetchMisses],
       uselessPrefetches: row[Counter.UselessPrefetches],
     },
-    data: { reads: data.cacheHits + data.bufferHits + data.misses, ...data },
+    data: {
+      reads: row[Counter.DataCacheHits] + row[Counter.DataBufferHits] + row[Counter.DataMisses],
+      cacheHits: row[Counter.DataCacheHits],
+      bufferHits: row[Counter.DataBufferHits],
+      misses: row[Counter.DataMisses],
+    },
     stalls: {
       fetch: row[Counter.FetchStalls],
       data: row[Counter.DataStalls],
       busy: row[Counter.BusyStalls],
-      bus: busStalls.sram2 + busStalls.peripherals,
+      bus: row[Counter.Sram2Stalls] + row[Counter.PeripheralStalls],
       sram: row[Counter.SramStalls],
     },
-    busStalls,
+    busStalls: { sram2: row[Counter.Sram2Stalls], peripherals: row[Counter.PeripheralStalls] },
   };
 }
 
@@ -148,7 +167,7 @@ export function stallCycles({ stalls }: Figures): number {
 
 function figuresWithStalls(row: readonly number[]): Figures & { stallCycles: number } {
   const figures = figuresOf(row);
-  return { ...figures, stallCycles: stallCycles(figures) };
+  return Object.assign(figures, { stallCycles: stallCycles(figures) });
 }
 
 function costliestFirst(a: { cycles: number }, b: { cycles: number }): number {
@@ -156,13 +175,14 @@ function costliestFirst(a: { cycles: number }, b: { cycles: number }): number {
 }
 
 function addTo(sums: Map<unknown, Sum>, key: unknown, address: number, row: ArrayLike<number>): void {
-  const sum = sums.get(key) ?? { address, row: emptyRow() };
-  sums.set(key, sum);
-  addRow(sum.row, row);
+  const sum = sums.get(key);
+  if (sum) addRow(sum.row, row);
+  else sums.set(key, { address, row: addRow(emptyRow(), row) });
 }
 
-function addRow(sum: number[], row: ArrayLike<number>): void {
+function addRow(sum: number[], row: ArrayLike<number>): number[] {
   for (let counter = 0; counter < COUNTERS_PER_SITE; counter++) sum[counter] += row[counter];
+  return sum;
 }
 
 function emptyRow(): number[] {

@@ -42,11 +42,11 @@ export class Profiler {
     }
   }
 
-  get figures(): Profile & Pick<Report, "tables" | "inSram2" | "measured" | "interrupts" | "tasks"> {
+  figures(withLines: boolean): Profile & Pick<Report, "tables" | "inSram2" | "measured" | "interrupts" | "tasks"> {
     const { occupancy, measurement } = this;
     const inSram2 = this.sram2.all;
     return {
-      ...buildProfile(this.chip, this.samples?.byFunction),
+      ...buildProfile(this.chip, this.samples?.byFunction, withLines),
       ...(this.tables && { tables: this.tables.figures }),
       ...(inSram2.length > 0 && { inSram2 }),
       ...(measurement && { measured: measurement.figures }),

@@ -234,15 +234,15 @@ export class Workspace {
     this.directory = heap.words(2 * DIRECTORY_SLOTS).byteOffset;
     this.splitDirectory = heap.words(2 * SPLIT_SLOTS).byteOffset;
     this.buckets = heap.words(1 << BUCKET_BITS).byteOffset;
-    this.valid = heap.words(LIST_WORDS).byteOffset;
-    this.counted = heap.words(LIST_WORDS).byteOffset;
+    this.valid = heap.reserve(4 * LIST_WORDS);
+    this.counted = heap.reserve(4 * LIST_WORDS);
     this.victims = heap.words(code.instructionCache.ways).byteOffset;
     this.crossings = heap.words(2 * MAX_REGIONS).byteOffset;
     this.lastIteration = heap.bytes(LastIteration.Bytes).byteOffset;
     this.skippedByHeader = heap.words(WAIT_SLOTS).byteOffset;
     this.multiplyExtras = heap.bytes(256);
     this.records = heap.bytes(RECORD_BYTES).byteOffset;
-    this.memo = heap.bytes(MEMO_BYTES).byteOffset;
+    this.memo = heap.reserve(MEMO_BYTES);
     this.memoEnd = this.memo + MEMO_BYTES;
   }
 
