@@ -45,7 +45,7 @@ export class Counters {
 
   private values: Float64Array = new Float64Array(1024 * COUNTERS_PER_SITE);
   /** Changes places with `values` while counting is disabled. */
-  private spare: Float64Array = new Float64Array(this.values.length);
+  private spare: Float64Array = new Float64Array(0);
   private enabled: boolean = true;
   private readonly sites = new Map<number, number>();
   private rows: number = 0;
@@ -77,9 +77,9 @@ export class Counters {
     if (this.journal !== undefined) this.journal.push(index, amount);
   }
 
-  /** Adds what a journal recorded from an index on, `times` over. */
-  repeat(journal: ArrayLike<number>, times: number, from: number = 0): void {
-    for (let at = from; at < journal.length; at += 2) this.values[journal[at]] += journal[at + 1] * times;
+  /** Adds what a journal recorded between two indices, `times` over. */
+  repeat(journal: ArrayLike<number>, times: number, from: number, to: number = journal.length): void {
+    for (let at = from; at < to; at += 2) this.values[journal[at]] += journal[at + 1] * times;
   }
 
   /** What is added while counting is disabled is thrown away. */
@@ -87,6 +87,7 @@ export class Counters {
     if (enabled === this.enabled) return;
     this.settle();
     this.enabled = enabled;
+    if (this.spare.length < this.values.length) this.spare = new Float64Array(this.values.length);
     for (let tally = 0; tally < TALLIES; tally++) this.spare[tally] = this.values[tally];
     [this.values, this.spare] = [this.spare, this.values];
   }
@@ -97,7 +98,7 @@ export class Counters {
     for (const address of Uint32Array.from(this.sites.keys()).sort()) {
       const site = this.site(address);
       const row = values.subarray(site, site + COUNTERS_PER_SITE);
-      if (row.some((count) => count !== 0)) visit(address, row);
+      if (row[Counter.Instructions] !== 0 || row.some((count) => count !== 0)) visit(address, row);
     }
   }
 
@@ -107,7 +108,7 @@ export class Counters {
     this.rows++;
     if (this.used > this.values.length) {
       this.values = doubled(this.values);
-      this.spare = doubled(this.spare);
+      if (!this.enabled) this.spare = doubled(this.spare);
     }
     return row;
   }

@@ -62,8 +62,21 @@ function behaviourOf(spec: RegisterSpec): Behaviour {
   const steady = spec.steady ?? !(view || afterRead);
   const idleStore = spec.idleStore ?? !(accepts || afterWrite);
   const { readFormula, writeFormula } = spec;
-  const hooks = { readFormula, writeFormula, view, afterRead, accepts, afterWrite, counting };
-  return { offset, writable, clearedByOne, clearedByZero, steady, idleStore, ...hooks };
+  return {
+    offset,
+    writable,
+    clearedByOne,
+    clearedByZero,
+    steady,
+    idleStore,
+    readFormula,
+    writeFormula,
+    view,
+    afterRead,
+    accepts,
+    afterWrite,
+    counting,
+  };
 }
 
 function defaultRole({ writable, afterWrite, clearedByOne, clearedByZero }: RegisterSpec, ofBank: Role): Role {
@@ -227,8 +240,8 @@ export class RegisterBank<Name extends string = string> implements Device {
   /** Set while the peripheral is built. */
   answers: Answers | undefined = undefined;
   private readonly values: Uint32Array;
-  private readonly resetValues: Uint32Array;
-  private readonly byWord: (Register | undefined)[];
+  private readonly resetValues: number[] = [];
+  private readonly byWord: (Register | undefined)[] = [];
 
   constructor(
     readonly name: string,
@@ -236,22 +249,19 @@ export class RegisterBank<Name extends string = string> implements Device {
     specs: Readonly<Record<Name, RegisterSpec>>,
     role: Role = "setting",
   ) {
-    const entries = Object.entries<RegisterSpec>(specs);
-    const values = state.array(state.words(entries.length));
-    this.values = values;
-    this.resetValues = Uint32Array.from(entries, ([, spec]) => spec.reset ?? 0);
-    const registers = entries.map(
-      ([register, spec], index) =>
-        new Register(values, index, register, behaviourOf(spec), spec, spec.role ?? defaultRole(spec, role), name),
-    );
-    // Filled, since the host keeps a sparse array as a dictionary.
-    const words = registers.reduce((most, { spec }) => Math.max(most, (spec.offset >> 2) + 1), 0);
-    this.byWord = new Array<Register | undefined>(words).fill(undefined);
-    for (const register of registers) this.byWord[register.spec.offset >> 2] = register;
-    this.registers = Object.fromEntries(registers.map((register) => [register.name, register])) as Record<
-      Name,
-      Register
-    >;
+    const names = Object.keys(specs) as Name[];
+    const registers = {} as Record<Name, Register>;
+    this.values = state.array(state.words(names.length));
+    this.registers = registers;
+    names.forEach((own, index) => {
+      const spec = specs[own];
+      const ownRole = spec.role ?? defaultRole(spec, role);
+      registers[own] = new Register(this.values, index, own, behaviourOf(spec), spec, ownRole, name);
+      this.resetValues.push(spec.reset ?? 0);
+      // Filled, since the host keeps a sparse array as a dictionary.
+      while (this.byWord.length <= spec.offset >> 2) this.byWord.push(undefined);
+      this.byWord[spec.offset >> 2] = registers[own];
+    });
     this.reset();
   }
 

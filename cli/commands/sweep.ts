@@ -17,6 +17,7 @@ import { demandLines, writeLcov } from "../lcov.ts";
 import { Progress } from "../progress.ts";
 import { readSerialInput } from "../serial-input.ts";
 import { demandStaged, readSetup, titleOf } from "../setup.ts";
+import { collectSooner } from "../spare-memory.ts";
 
 export function sweepCommand(): Command {
   return firmwareCommand("sweep", "run under every setting of latency, prefetch and caches that no flag fixes").action(
@@ -34,6 +35,7 @@ async function sweepFirmware(_images: unknown, flags: FlagsOf<"sweep">, command:
   new Run(machine, setup.run).close();
   if (lcov !== undefined) demandLines(machine);
 
+  collectSooner();
   const pool = sweepPool(setup, { jobs, signal: watchInterruptions() });
   const progress = new Progress("runs", 0);
   try {

@@ -39,15 +39,16 @@ export class Encoding {
   }
 
   matches(bits: number): boolean {
-    return (
-      (bits & this.mask) === this.value &&
-      !this.layout.some(({ mask, notAllOnes }) => notAllOnes && (bits & mask) === mask)
-    );
+    if ((bits & this.mask) !== this.value) return false;
+    const { layout } = this;
+    for (let at = 0; at < layout.length; at++) if (layout[at].notAllOnes && !(~bits & layout[at].mask)) return false;
+    return true;
   }
 
   fields(bits: number): Fields {
+    const { layout } = this;
     const fields: Record<string, number> = {};
-    for (const { name, mask } of this.layout) fields[name] = gatherBits(bits, mask);
+    for (let at = 0; at < layout.length; at++) fields[layout[at].name] = gatherBits(bits, layout[at].mask);
     return fields;
   }
 

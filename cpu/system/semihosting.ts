@@ -64,10 +64,8 @@ export class Semihosting {
   readonly files: HostFiles;
   private readonly fields: { errno: number; featuresPosition: number; readsPastEnd: number };
   /** What was last read from the firmware, and views of its start by length: printing allocates nothing. */
-  private readonly transfer: Uint8Array = new Uint8Array(MAX_TRANSFER_BYTES);
-  private readonly views: Uint8Array[] = Array.from({ length: SHORT_TRANSFER_BYTES }, (_, length) =>
-    this.transfer.subarray(0, length),
-  );
+  private transfer: Uint8Array = new Uint8Array(SHORT_TRANSFER_BYTES);
+  private views: Uint8Array[] = [];
 
   constructor(
     private readonly context: ChipContext,
@@ -259,16 +257,25 @@ export class Semihosting {
 
   /** Stops early at `terminator`. It reads the bus by words, which is most of the cost of firmware that prints a lot. */
   private readBytes(address: number, length: number, terminator: number = -1): Uint8Array {
-    const { transfer } = this;
     if (length > 0) this.host.reading(address >>> 0);
     let count = 0;
     for (let at = address | 0, word = 0; count < length; at = (at + 1) | 0) {
       if (count === 0 || (at & 3) === 0) word = this.bus.peek((at & ~3) >>> 0, 4) | 0;
       const byte = (word >>> (8 * (at & 3))) & 0xff;
       if (byte === terminator) break;
-      transfer[count++] = byte;
+      if (count === this.transfer.length) this.growTransfer();
+      this.transfer[count++] = byte;
     }
-    return count < SHORT_TRANSFER_BYTES ? this.views[count] : transfer.subarray(0, count);
+    if (count >= SHORT_TRANSFER_BYTES) return this.transfer.subarray(0, count);
+    this.views[count] ??= this.transfer.subarray(0, count);
+    return this.views[count];
+  }
+
+  private growTransfer(): void {
+    const larger = new Uint8Array(4 * this.transfer.length);
+    larger.set(this.transfer);
+    this.transfer = larger;
+    this.views = [];
   }
 
   private writeBytes(address: number, bytes: Uint8Array): void {

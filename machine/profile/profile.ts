@@ -1,4 +1,4 @@
-import { COUNTERS_PER_SITE, Counter } from "../../base/counters.ts";
+import { COUNTERS_PER_SITE, Counter, type Counters } from "../../base/counters.ts";
 import { LINE_BYTES } from "../../memory/line-cache.ts";
 import { contains } from "../../memory/memory-map.ts";
 import type { Area } from "../../parts/part.ts";
@@ -32,24 +32,22 @@ export function buildProfile(chip: Chip, samples: SamplesIn | undefined, withLin
   const total = emptyRow();
   const functions = new Map<FirmwareSymbol | undefined, Sum>();
   const lines = new LineSums(symbols, flash);
-  const rows: [number, Float64Array][] = [];
-  counters.forEach((counted, row) => void rows.push([counted, row]));
   let unnamed: UnnamedCode | undefined;
-  for (const [counted, row] of rows) {
+  counters.forEach((counted, row) => {
     // Code that is linked for flash can also run through the alias at 0.
     const aliased = counted < flash.bytes ? flash.address + counted : counted;
     const address = symbols.functionAt(counted) ? counted : aliased;
     addRow(total, row);
     const owner = symbols.functionAt(address);
     const isUnnamed = !owner && row[Counter.Instructions] > 0 && symbols.residence.fileOfUnnamed(address);
-    if (isUnnamed) unnamed ??= new UnnamedCode(chip, rows);
+    if (isUnnamed) unnamed ??= new UnnamedCode(chip, rowsOf(counters));
     const shares = (isUnnamed && unnamed?.share(address, row)) || [];
     for (const [caller, share] of shares) addTo(functions, caller, caller.address, share);
     if (shares.length === 0) addTo(functions, owner, address, row);
     if (owner && row[Counter.Instructions] > 0)
       graph.add(owner, address, row[Counter.Instructions], row[Counter.Loops]);
     if (withLines) lines.add(address, aliased, row);
-  }
+  });
   const ran = [...functions].flatMap(([owner, { row }]) =>
     owner && row[Counter.Cycles] > 0 ? [[owner, row[Counter.Cycles]] as const] : [],
   );
@@ -63,6 +61,12 @@ export function buildProfile(chip: Chip, samples: SamplesIn | undefined, withLin
     ...lines.figures,
     ...(samples && { callTree: withUnknown(tree.nodes(), functions.get(undefined)) }),
   };
+}
+
+function rowsOf(counters: Counters): [address: number, row: Float64Array][] {
+  const rows: [number, Float64Array][] = [];
+  counters.forEach((address, row) => void rows.push([address, row]));
+  return rows;
 }
 
 /** The counters by flash line and by source line. */

@@ -13,7 +13,7 @@ const BLOCK_BYTES = 1024;
 
 /** What the code reaches in SRAM2. Each instruction is taken to stay with the first thing that it reached there. */
 export class Sram2Users {
-  private readonly firsts = new Map<number, { address: number; isStack: boolean }>();
+  private readonly firsts = new Map<number, { pc: number; address: number; isStack: boolean }>();
 
   constructor(private readonly chip: Chip) {
     const { registers, system } = chip.core;
@@ -21,7 +21,7 @@ export class Sram2Users {
       if (this.firsts.has(pc)) return;
       const address = behindAlias(reached);
       const isAboveSp = address >= registers.r[Reg.SP] - PUSH_BYTES && address < system.stack.active[Bound.Top];
-      this.firsts.set(pc, { address, isStack: isAboveSp && !system.special.fields.spsel });
+      this.firsts.set(pc, { pc, address, isStack: isAboveSp && !system.special.fields.spsel });
     });
   }
 
@@ -29,7 +29,7 @@ export class Sram2Users {
   get all(): Sram2User[] {
     const { counters, stacks } = this.chip;
     const found = new Map<unknown, { user: Sram2User; times: number }>();
-    for (const [pc, { address, isStack }] of [...this.firsts].sort(([a], [b]) => a - b)) {
+    for (const { pc, address, isStack } of [...this.firsts.values()].sort((a, b) => a.pc - b.pc)) {
       const times = counters.rowAt(pc)?.[Counter.Instructions] ?? 0;
       if (times === 0) continue;
       const object = isStack ? undefined : stacks.symbols.residence.fileAt(pc)?.objectAt(address);

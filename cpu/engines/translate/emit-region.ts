@@ -16,13 +16,14 @@ import { inDirectory, isLate } from "./runtime.ts";
 import { markUnsteady } from "./runtime-waits.ts";
 import {
   after,
+  bitsUpTo,
   hasDirectTarget,
   isConditionalBranch,
   itstateAfter,
   keyOf,
   loopsToItself,
   type Path,
-  ramBits,
+  PathEnd,
   readsByFormula,
   type Trace,
   type TraceSlot,
@@ -151,13 +152,19 @@ class RegionWriter {
       guest.mayBail = false;
       const code = [
         at === firstChange ? markUnsteady(space) : [],
-        this.slot(guest, { slots, length: at + 1, leaves: true }),
+        this.slot(guest, { slots, length: at + 1, end: PathEnd.Leaves }),
       ];
-      return guest.mayBail ? [set(Local.Trace, int(this.addPath({ slots, length: at, leaves: false }))), code] : code;
+      return guest.mayBail
+        ? [set(Local.Trace, int(this.addPath({ slots, length: at, end: PathEnd.GoesOn }))), code]
+        : code;
     });
     const last = slots[slots.length - 1];
     const indirect = writesPc(last.instruction) && !hasDirectTarget(last.instruction) && !isConditionalBranch(last);
-    const end = this.exit(guest, { slots, length: slots.length, leaves: false }, indirect ? undefined : trace.next);
+    const end = this.exit(
+      guest,
+      { slots, length: slots.length, end: PathEnd.GoesOn },
+      indirect ? undefined : trace.next,
+    );
     const code = [
       trace.waits ? set(Local.Now, w.call(Import.SkipWait, int(address), get(Local.Entry), get(Local.Now))) : [],
       w.when(this.isLate(margin), [guest.flush(), this.stop(address, slots[0].itstate)]),
@@ -204,7 +211,7 @@ class RegionWriter {
 
   private decode(slots: readonly TraceSlot[]): { path: number; code: Code } {
     const path = this.plan.translations.nextPath;
-    const { guess, wrong, lookUp, count } = this.timing({ slots, length: 0, leaves: false, decodes: true }, 0);
+    const { guess, wrong, lookUp, count } = this.timing({ slots, length: 0, end: PathEnd.Decodes }, 0);
     return { path, code: [guess, w.when(wrong, lookUp), count] };
   }
 
@@ -257,7 +264,7 @@ class RegionWriter {
   /** Times the path, and goes to `target`, or else to the address in `Local.Pc`. */
   private exit(guest: GuestState, path: Path, target: number | undefined): Code {
     const last = path.slots[path.length - 1];
-    const bits = last.shift + last.bits + ramBits(last.srams);
+    const bits = bitsUpTo(last);
     const { guess, wrong, lookUp, count } = this.timing(path, bits);
     const { restart, again } = this.current;
     // No register is held across the call, or the host would save each one every time that it changes.
@@ -269,10 +276,10 @@ class RegionWriter {
     return [guest.flush(), returns, guess, w.when(wrong, lookUp), count, onwards];
   }
 
-  private exitByReturn(path: Path, bits: number): Code {
-    const { guess, wrong, lookUp, count } = this.timing({ ...path, returns: true }, bits);
+  private exitByReturn({ slots, length }: Path, bits: number): Code {
+    const { guess, wrong, lookUp, count } = this.timing({ slots, length, end: PathEnd.Returns }, bits);
     const excReturn = set(Local.Outcomes, w.or(get(Local.Pc), int(1)));
-    const { address } = path.slots[path.length - 1].instruction;
+    const { address } = slots[length - 1].instruction;
     return [guess, w.when(wrong, lookUp), count, excReturn, this.stop(address, 0, RETURNED)];
   }
 

@@ -12,7 +12,7 @@ export class Heat {
   constructor(readonly most: number) {}
 
   get threshold(): number {
-    return Math.min(FIRST_THRESHOLD + (this.translated >> 1), this.most);
+    return Math.min(FIRST_THRESHOLD + (this.translated >> 4), this.most);
   }
 
   /** Roughly how often it has run, up to just over the threshold. */

@@ -9,7 +9,7 @@ import type { Helpers } from "./helpers.ts";
 import type { Regions, TraceRegion } from "./regions.ts";
 import type { StartLimits } from "./start-limits.ts";
 import type { TimingMemo } from "./timing-memo.ts";
-import type { FormulaCase, Trace, TraceSlot } from "./trace.ts";
+import { copyOf, type FormulaCase, type Trace, type TraceSlot } from "./trace.ts";
 import { headsOf, type Translation, Translations } from "./translations.ts";
 import { TRACE_BITS, type Workspace } from "./workspace.ts";
 
@@ -166,8 +166,7 @@ export class Linker {
     const { slots } = trace;
     for (let at = 0; at < paths.length; at++) {
       const path = paths[at];
-      const { length, leaves, decodes, returns } = path;
-      memo.setPath(firstPath + at, path.slots === slots ? path : { slots, length, leaves, decodes, returns });
+      memo.setPath(firstPath + at, path.slots === slots ? path : { slots, length: path.length, end: path.end });
     }
     for (const [path, cache] of sites) helpers.addSite(path, cache);
     if (gates !== 0) helpers.addGates(slots, gates);
@@ -185,9 +184,9 @@ export class Linker {
       if (slot.formulas && !this.hasFormulas(instruction, slot.formulas)) return Misfit.Differs;
       // Its first transfer to SRAM2 is told of.
       if (slot.srams & ExecOutcome.Sram2 & ~instruction.seen) return Misfit.NotRun;
-      slots.push({ ...slot, instruction });
+      slots.push(copyOf(slot, instruction));
     }
-    for (const [index, { instruction }] of slots.entries()) instruction.learnFrom(trace.slots[index].instruction);
+    for (let at = 0; at < slots.length; at++) slots[at].instruction.learnFrom(trace.slots[at].instruction);
     return { ...trace, slots };
   }
 
@@ -200,8 +199,8 @@ export class Linker {
 
   /** Whether the same code serves both. Under a placement, that does not depend on where in flash they are timed. */
   private isAlike(a: TimedInstruction, b: TimedInstruction): boolean {
-    const cellOf = ({ cell }: TimedInstruction): number => (this.parts.space.placement ? Math.min(cell, 0) : cell);
-    if (a.bits !== b.bits || a.op !== b.op || a.imm !== b.imm || cellOf(a) !== cellOf(b)) return false;
+    const liesAlike = a.cell === b.cell || (this.parts.space.placement !== undefined && a.cell >= 0 && b.cell >= 0);
+    if (a.bits !== b.bits || a.op !== b.op || a.imm !== b.imm || !liesAlike) return false;
     return a.veneer && b.veneer ? veneerLiteral(a) === veneerLiteral(b) : a.veneer === b.veneer;
   }
 }

@@ -1,5 +1,3 @@
-import type { Counters } from "../../../base/counters.ts";
-import type { CodeMemory } from "../../../memory/code-memory.ts";
 import type { CacheTags } from "../../../memory/line-cache.ts";
 
 /** What the ART asked of the instruction cache's tags, and the answer; or a fill. Bit 0 of a question is its answer. */
@@ -18,38 +16,18 @@ export interface RecordedOp {
   readonly kind: CacheOpKind;
 }
 
-/** Everything that timing some instructions did outside the pipeline's own state. */
-export interface TimingRecord {
-  readonly cacheOps: readonly RecordedOp[];
-  /** What was counted, as `Counters.repeat` takes it. */
-  readonly journal: readonly number[];
-}
+/** Stands in for the tags while a path is timed. A question whose answer is already known is not recorded. */
+export class Recorder implements CacheTags {
+  cacheOps: RecordedOp[] = [];
+  /** The kinds of the first operations, if those have been carried out already. */
+  done: CacheOpKind[] = [];
 
-/** Runs `time`, and records it. The cache operations whose kinds are in `done` have been carried out already. */
-export function record(
-  code: CodeMemory,
-  counters: Counters,
-  time: () => void,
-  done: readonly CacheOpKind[] = [],
-): TimingRecord {
-  const recorder = new Recorder(code.instructionCache, done);
-  const journal: number[] = [];
-  code.instructionTags = recorder;
-  counters.journal = journal;
-  time();
-  code.instructionTags = code.instructionCache;
-  counters.journal = undefined;
-  return { cacheOps: recorder.cacheOps, journal };
-}
+  constructor(private readonly tags: CacheTags) {}
 
-/** Stands in for the tags. A question whose answer is already known is not recorded. */
-class Recorder implements CacheTags {
-  readonly cacheOps: RecordedOp[] = [];
-
-  constructor(
-    private readonly tags: CacheTags,
-    private readonly done: readonly CacheOpKind[],
-  ) {}
+  begin(): void {
+    this.cacheOps = [];
+    this.done = [];
+  }
 
   use(line: number, time: number): boolean {
     if (this.answered(line) === false) return false;

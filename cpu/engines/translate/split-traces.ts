@@ -3,7 +3,7 @@
 
 import { Unit } from "../../pipeline/timed-instruction.ts";
 import { singleClassOf } from "./limits.ts";
-import { type Trace, type TraceSlot, writesPc } from "./trace.ts";
+import { copyOf, type Trace, type TraceSlot, writesPc } from "./trace.ts";
 
 export function split(trace: Trace, maxLatency: number): Trace[] {
   return trace.slots.map((slot, index) => ({
@@ -19,7 +19,8 @@ export function split(trace: Trace, maxLatency: number): Trace[] {
 /** With outcome bits of its own. */
 function alone(slot: TraceSlot): TraceSlot {
   const setsConditionBit = slot.itstate !== 0 && !writesPc(slot.instruction);
-  return { ...slot, conditionBit: 0, tested: slot.itstate >> 4, setsConditionBit, shift: setsConditionBit ? 1 : 0 };
+  const own = { conditionBit: 0, tested: slot.itstate >> 4, setsConditionBit, shift: setsConditionBit ? 1 : 0 };
+  return Object.assign(copyOf(slot, slot.instruction), own);
 }
 
 /**

@@ -2,9 +2,10 @@ import type { Counters } from "../../../base/counters.ts";
 import type { CodeMemory } from "../../../memory/code-memory.ts";
 import { STAMP_SHIFT } from "../../../memory/line-cache.ts";
 import type { Pipeline } from "../../pipeline/pipeline.ts";
+import { Journals } from "./journals.ts";
 import { PipelineStates } from "./pipeline-states.ts";
-import { CacheOpKind, record } from "./recording.ts";
-import { after, outcomeOf, type Path, readsByFormula } from "./trace.ts";
+import { CacheOpKind, Recorder } from "./recording.ts";
+import { after, outcomeOf, type Path, PathEnd, readsByFormula, readsOf } from "./trace.ts";
 import { CacheOp, Control, MAX_PATHS, OUTCOME_BITS, TimingEntry, type Workspace } from "./workspace.ts";
 
 /** Generated code may learn a few more entries between being told to stop and stopping. */
@@ -29,9 +30,10 @@ export interface Step {
  * through it once; after that, generated code only adds the cycles and follows a pointer.
  */
 export class TimingMemo {
-  private readonly paths = new Map<number, Path>();
+  private paths: Path[] = [];
   private steps: Step[] = [];
-  private journals: Int32Array[] = [];
+  private readonly journals: Journals;
+  private readonly recorder: Recorder;
   /** Each state has an entry that leads nowhere but to it, for coming in from the interpreter. */
   private startEntries: number[] = [];
   private readonly states: PipelineStates;
@@ -46,6 +48,8 @@ export class TimingMemo {
     private readonly stop: () => void,
   ) {
     this.states = new PipelineStates(pipeline);
+    this.journals = new Journals(counters);
+    this.recorder = new Recorder(code.instructionCache);
     this.clear();
   }
 
@@ -61,15 +65,17 @@ export class TimingMemo {
     space.write(space.control, Control.ValidEnd, space.valid);
     space.write(space.control, Control.CountedEnd, space.counted);
     this.free = space.memo;
-    this.paths.clear();
+    this.paths = [];
     this.steps = [];
-    this.journals = [];
+    this.journals.clear();
     this.startEntries = [];
     this.states.clear();
   }
 
   setPath(number: number, path: Path): void {
-    this.paths.set(number, path);
+    // A sparse array would be kept as a dictionary.
+    while (this.paths.length < number) this.paths.push(path);
+    this.paths[number] = path;
   }
 
   /** Returns a number that serves in a key as a path's does. */
@@ -78,7 +84,7 @@ export class TimingMemo {
   }
 
   path(number: number): Path {
-    return this.paths.get(number) as Path;
+    return this.paths[number];
   }
 
   /** Hands the pipeline's state and time, before the instruction at `pc`, to generated code. */
@@ -124,7 +130,7 @@ export class TimingMemo {
   replay(path: Path, outcomes: number): number {
     const { pipeline } = this;
     const began = pipeline.now;
-    if (path.decodes) {
+    if (path.end === PathEnd.Decodes) {
       pipeline.decode(path.slots[0].instruction);
       return pipeline.longestWait;
     }
@@ -132,42 +138,48 @@ export class TimingMemo {
     for (let index = 0; index < path.length; index++) {
       const slot = path.slots[index];
       const { instruction } = slot;
-      const [outcome, reads] = outcomeOf(path, index, outcomes);
       pipeline.decode(instruction);
       if (readsByFormula(slot)) lastRead = Math.max(pipeline.dataCycle(instruction, slot.srams), pipeline.now) - began;
-      pipeline.retire(instruction, outcome, reads);
+      pipeline.retire(instruction, outcomeOf(path, index, outcomes), readsOf(slot, outcomes));
     }
     return lastRead;
   }
 
   learn(from: number, key: number, now: number, sibling: number, forkedAt: number): number {
-    const { space, pipeline, code, counters, states } = this;
-    const step = this.stepOf(key >> OUTCOME_BITS);
-    const done = Array.from({ length: forkedAt / CacheOp.Bytes }, (_, index) =>
-      space.read(cacheOpAt(sibling, index), CacheOp.Kind),
-    );
-    states.restore(from, now);
+    const { space, pipeline, code, counters, states, recorder } = this;
+    const number = key >> OUTCOME_BITS;
     const outcomes = key & ((1 << OUTCOME_BITS) - 1);
-    let delays = 0;
-    const { cacheOps, journal } = record(code, counters, () => (delays = step.time(outcomes)), done);
-    // Generated code counts this execution like any other.
-    counters.repeat(journal, -1);
+    const step = number > FIRST_STEP - this.steps.length ? this.steps[FIRST_STEP - number] : undefined;
+    const done = forkedAt / CacheOp.Bytes;
+    recorder.begin();
+    for (let index = 0; index < done; index++) recorder.done.push(space.read(cacheOpAt(sibling, index), CacheOp.Kind));
+    states.restore(from, now);
+    code.instructionTags = recorder;
+    const journal: number[] = [];
+    counters.journal = journal;
+    const delays = step ? step.time(outcomes) : this.replay(this.path(number), outcomes);
+    code.instructionTags = code.instructionCache;
+    counters.journal = undefined;
 
-    const entry = this.allocateEntry(cacheOps.length, states.current(step.next));
+    const { cacheOps } = recorder;
+    const entry = this.allocateEntry(cacheOps.length, states.current(step ? step.next : nextOf(this.path(number))));
     space.write(entry, TimingEntry.Key, key);
     space.write(entry, TimingEntry.From, from);
     space.write(entry, TimingEntry.Cycles, pipeline.now - now);
     space.write(entry, TimingEntry.Delays, delays);
-    space.write(entry, TimingEntry.Journal, this.journals.push(Int32Array.from(journal)) - 1);
-    for (const [index, { line, time, kind }] of cacheOps.entries()) {
+    space.write(entry, TimingEntry.Journal, this.journals.add(journal));
+    // Generated code counts this execution like any other.
+    this.journals.count(space.read(entry, TimingEntry.Journal), -1);
+    for (let index = 0; index < cacheOps.length; index++) {
+      const { line, time, kind } = cacheOps[index];
       const op = cacheOpAt(entry, index);
       const fork =
-        sibling !== 0 && index <= done.length ? space.read(cacheOpAt(sibling, index), CacheOp.Fork) : this.allocate(8);
+        sibling !== 0 && index <= done ? space.read(cacheOpAt(sibling, index), CacheOp.Fork) : this.allocate(8);
       space.write(op, CacheOp.Line, line);
       space.write(op, CacheOp.Time, (time - now) << STAMP_SHIFT);
       space.write(op, CacheOp.Kind, kind);
       space.write(op, CacheOp.Fork, fork);
-      if (index >= done.length) space.write(fork, 4 * (kind & 1), entry);
+      if (index >= done) space.write(fork, 4 * (kind & 1), entry);
     }
     if (sibling === 0) {
       space.write(entry, TimingEntry.NextInBucket, space.read(space.bucket(from, key), 0));
@@ -186,19 +198,10 @@ export class TimingMemo {
     const end = space.read(space.control, Control.CountedEnd);
     for (let at = space.counted; at < end; at += 4) {
       const entry = space.read(at, 0);
-      this.counters.repeat(this.journals[space.read(entry, TimingEntry.Journal)], space.read(entry, TimingEntry.Count));
+      this.journals.count(space.read(entry, TimingEntry.Journal), space.read(entry, TimingEntry.Count));
       space.write(entry, TimingEntry.Count, 0);
     }
     space.write(space.control, Control.CountedEnd, space.counted);
-  }
-
-  private stepOf(number: number): Step {
-    const step = this.steps[FIRST_STEP - number];
-    if (step) return step;
-    const path = this.path(number);
-    const { slots, length } = path;
-    const time = (outcomes: number): number => this.replay(path, outcomes);
-    return { next: length === 0 ? slots[0].instruction.address : after(slots[length - 1].instruction), time };
   }
 
   private allocateEntry(ops: number, to: number): number {
@@ -218,6 +221,11 @@ export class TimingMemo {
     this.space.words.fill(0, address >> 2, this.free >> 2);
     return address;
   }
+}
+
+/** The address of the instruction that is fetched after a path, unless it has branched. */
+function nextOf({ slots, length }: Path): number {
+  return length === 0 ? slots[0].instruction.address : after(slots[length - 1].instruction);
 }
 
 function cacheOpAt(entry: number, index: number): number {

@@ -66,15 +66,22 @@ export interface Trace {
   readonly wholeClass?: number;
 }
 
-/** The first `length` slots of a trace. If `leaves`, the last is a conditional branch that was taken. */
+export const enum PathEnd {
+  /** Its last slot, if that is a conditional branch, was not taken. */
+  GoesOn,
+  /** It was. */
+  Leaves,
+  /** Its last slot returns from an exception. */
+  Returns,
+  /** It has no slots, and brings the first to the decode stage. */
+  Decodes,
+}
+
+/** The first `length` slots of a trace. */
 export interface Path {
   readonly slots: readonly TraceSlot[];
   readonly length: number;
-  readonly leaves: boolean;
-  /** It has no slots, and brings the first to the decode stage. */
-  readonly decodes?: boolean;
-  /** Its last slot returns from an exception. */
-  readonly returns?: boolean;
+  readonly end: PathEnd;
 }
 
 /** What a trace needs to know of the code around it. */
@@ -116,12 +123,22 @@ export function itstateAfter({ instruction, itstate }: Pick<TraceSlot, "instruct
   return itstate === 0 && instruction.op === Op.It ? instruction.imm : advanceIt(itstate);
 }
 
-/** The outcome and the reads that the interpreter would have given the pipeline for one slot of a path. */
-export function outcomeOf(path: Path, index: number, outcomes: number): [outcome: number, reads: number] {
+function fieldOf({ shift, bits }: TraceSlot, outcomes: number): number {
+  return (outcomes >> shift) & ((1 << bits) - 1);
+}
+
+/** The reads that the interpreter would have given the pipeline for a slot. */
+export function readsOf(slot: TraceSlot, outcomes: number): number {
+  return slot.readsFlash ? fieldOf(slot, outcomes) : 0;
+}
+
+/** Likewise, the outcome of one slot of a path. */
+export function outcomeOf(path: Path, index: number, outcomes: number): number {
   const slot = path.slots[index];
-  const leaves = path.leaves && index === path.length - 1;
+  const end = index === path.length - 1 ? path.end : PathEnd.GoesOn;
+  const leaves = end === PathEnd.Leaves || end === PathEnd.Returns;
   let outcome = slot.itstate === 0 ? 0 : ExecOutcome.InItBlock;
-  if (path.returns && index === path.length - 1) outcome |= ExecOutcome.Returns;
+  if (end === PathEnd.Returns) outcome |= ExecOutcome.Returns;
   if (isConditionalBranch(slot)) {
     if (slot.itstate === 0) outcome |= leaves ? ExecOutcome.Taken : 0;
     else if (!leaves) outcome |= ExecOutcome.Skipped;
@@ -129,17 +146,14 @@ export function outcomeOf(path: Path, index: number, outcomes: number): [outcome
     const held = ((outcomes >> slot.conditionBit) & 1) === 1;
     if (held !== (slot.tested === slot.itstate >> 4)) outcome |= ExecOutcome.Skipped;
   }
-  const field = (outcomes >> slot.shift) & ((1 << slot.bits) - 1);
+  const field = fieldOf(slot, outcomes);
   if (slot.usesHelper && slot.instruction.unit === Unit.Transfer) {
     const route =
       field < ROUTES ? ExecOutcome.Sram1 << field : ExecOutcome.Ahb1 | ((field - ROUTES) << ExecOutcome.WaitsShift);
-    return [outcome & ExecOutcome.Skipped ? outcome : outcome | route, 0];
+    return outcome & ExecOutcome.Skipped ? outcome : outcome | route;
   }
-  if (slot.readsFlash && field !== 0) return [outcome | ExecOutcome.CodeBus, field];
-  return [
-    outcome | ramReached(slot.srams, outcomes >> (slot.shift + slot.bits)) | (field << ExecOutcome.ExtraShift),
-    0,
-  ];
+  if (slot.readsFlash && field !== 0) return outcome | ExecOutcome.CodeBus;
+  return outcome | ramReached(slot.srams, outcomes >> (slot.shift + slot.bits)) | (field << ExecOutcome.ExtraShift);
 }
 
 /** Where it could be either, one outcome bit is set for SRAM2 as against SRAM1, and the next for the CCM as against SRAM. */
@@ -177,13 +191,6 @@ export function groupAt(decoded: DecodeCache, address: number): { instruction: C
   return [];
 }
 
-/** The trace that starts at `address`. It has no slots if the first instruction is one for the interpreter. */
-export function traceFrom(address: number, around: TraceContext): Trace {
-  // A loop is worth having whole, even if it is also entered in the middle.
-  const whole = follow(address, { ...around, isHead: () => false });
-  return loopsToItself(whole) ? whole : follow(address, around);
-}
-
 /** Whether it is a loop that generated code runs by itself. */
 export function loopsToItself({ address, slots, next, waits }: Trace): boolean {
   if (slots.length === 0 || waits || slots.some(({ usesHelper }) => usesHelper)) return false;
@@ -192,18 +199,26 @@ export function loopsToItself({ address, slots, next, waits }: Trace): boolean {
   );
 }
 
-function follow(address: number, around: TraceContext): Trace {
+/** The trace that starts at `address`. It has no slots if the first instruction is one for the interpreter. */
+export function traceFrom(address: number, around: TraceContext): Trace {
   const slots: TraceSlot[] = [];
   const waits = around.decoded.known(address)?.waitRole === WaitRole.Header;
-  let [next, bits, cost] = [address, 0, ENTRY_COST];
+  let next = address;
+  let cost = ENTRY_COST;
+  let hasJumped = false;
+  /** As far as the first head of another trace. */
+  let short: Trace | undefined;
   for (;;) {
     const group = groupAt(around.decoded, next);
     if (group.length === 0 || (slots.length > 0 && group[0].instruction.waitRole === WaitRole.Header)) break;
-    const [placed, bitsAfter] = placeOutcomes(group, bits, around);
+    const bits = slots.length === 0 ? 0 : bitsUpTo(slots[slots.length - 1]);
+    const placed = placeOutcomes(group, bits, around);
+    const last = placed[placed.length - 1];
+    const bitsAfter = bitsUpTo(last);
     if (placed.some(({ usesHelper }) => usesHelper)) {
       if (slots.length > 0 || !placed.every((slot) => !slot.usesHelper || hasHelper(slot))) break;
       const limitClass = singleClassOf(placed[0].instruction);
-      next = after(placed[placed.length - 1].instruction);
+      next = after(last.instruction);
       return { address, slots: placed, next, limitClass, waits, isSplit: placed.length > 1 };
     }
     const costAfter = placed.reduce((sum, slot) => withInstruction(sum, slot.instruction, slot.readsFlash), cost);
@@ -211,10 +226,8 @@ function follow(address: number, around: TraceContext): Trace {
     if (slots.length > 0 && readsTwoDevices(slots, placed)) break;
     if (enough || bitsAfter > OUTCOME_BITS || limitClassOf(costAfter) < 0) break;
     slots.push(...placed);
-    bits = bitsAfter;
     cost = costAfter;
 
-    const last = placed[placed.length - 1];
     const { instruction } = last;
     next = after(instruction);
     if (isConditionalBranch(last)) {
@@ -223,9 +236,19 @@ function follow(address: number, around: TraceContext): Trace {
       if (loops || !following || 4 * around.heat(following) < around.heat(instruction)) break;
     } else if (hasDirectTarget(instruction)) next = instruction.imm;
     else if (writesPc(instruction)) break;
-    if (around.isHead(next) || slots.some((slot) => slot.instruction.address === next)) break;
+    hasJumped ||= next !== after(instruction);
+    if (hasJumped && slots.some((slot) => slot.instruction.address === next)) break;
+    if (!short && around.isHead(next))
+      short = { address, slots: slots.slice(), next, limitClass: limitClassOf(cost), waits };
   }
-  return { address, slots, next, limitClass: limitClassOf(cost), waits };
+  const whole = { address, slots, next, limitClass: limitClassOf(cost), waits };
+  // A loop is worth having whole, even if it is also entered in the middle.
+  return short && !loopsToItself(whole) ? short : whole;
+}
+
+/** How many outcome bits a trace has used by the end of a slot. */
+export function bitsUpTo({ shift, bits, srams }: TraceSlot): number {
+  return shift + bits + ramBits(srams);
 }
 
 export function readsByFormula({ formulas, instruction }: TraceSlot): boolean {
@@ -233,9 +256,9 @@ export function readsByFormula({ formulas, instruction }: TraceSlot): boolean {
 }
 
 /** A path's timing entry has the tick of its last read, which is all that `LastRead` needs while they are of one device. */
-function readsTwoDevices(...parts: readonly (readonly TraceSlot[])[]): boolean {
-  if (!parts.every((slots) => slots.some(readsByFormula))) return false;
-  const cases = parts.flat().flatMap((slot) => (readsByFormula(slot) && slot.formulas) || []);
+function readsTwoDevices(earlier: readonly TraceSlot[], added: readonly TraceSlot[]): boolean {
+  if (!added.some(readsByFormula) || !earlier.some(readsByFormula)) return false;
+  const cases = [...earlier, ...added].flatMap((slot) => (readsByFormula(slot) && slot.formulas) || []);
   return new Set(cases.map(({ address }) => address >>> DEVICE_SHIFT)).size > 1;
 }
 
@@ -300,13 +323,11 @@ export function isOutdated(slot: TraceSlot): boolean {
   return slot.bits !== fieldBits(i) || slot.srams !== sramsOf(i) || slot.returns !== returns(i);
 }
 
-function placeOutcomes(
-  group: ReturnType<typeof groupAt>,
-  firstBit: number,
-  around: TraceContext,
-): [slots: TraceSlot[], nextBit: number] {
-  let [bit, conditionBit, tested] = [firstBit, -1, 0];
-  const slots = group.map(({ instruction, itstate }): TraceSlot => {
+function placeOutcomes(group: ReturnType<typeof groupAt>, firstBit: number, around: TraceContext): TraceSlot[] {
+  let bit = firstBit;
+  let conditionBit = -1;
+  let tested = 0;
+  return group.map(({ instruction, itstate }): TraceSlot => {
     const setsConditionBit = itstate !== 0 && conditionBit < 0 && !writesPc(instruction);
     if (setsConditionBit) [conditionBit, tested] = [bit++, itstate >> 4];
     const { reachesDevices } = instruction;
@@ -328,9 +349,26 @@ function placeOutcomes(
       returns: returns(instruction),
       usesHelper,
     };
-    bit += bits + ramBits(slot.srams);
+    bit = bitsUpTo(slot);
     if (instruction.setsFlags === SetsFlags.Always) conditionBit = -1;
     return slot;
   });
-  return [slots, bit];
+}
+
+/** The host compiles code anew for each shape of object that it meets, and a spread would make another. */
+export function copyOf(slot: TraceSlot, instruction: CachedInstruction): TraceSlot {
+  return {
+    instruction,
+    itstate: slot.itstate,
+    conditionBit: slot.conditionBit,
+    tested: slot.tested,
+    setsConditionBit: slot.setsConditionBit,
+    shift: slot.shift,
+    bits: slot.bits,
+    readsFlash: slot.readsFlash,
+    srams: slot.srams,
+    formulas: slot.formulas,
+    returns: slot.returns,
+    usesHelper: slot.usesHelper,
+  };
 }

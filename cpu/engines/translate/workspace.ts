@@ -148,7 +148,7 @@ export const enum TimingEntry {
   /** The entries that followed it lately. */
   Successors = 32,
   NextInBucket = 96,
-  /** Its index among the journals of counts. */
+  /** Its place in `Journals`. */
   Journal = 100,
   /** If it brings a load or store to the decode stage: a route, and the cycles until that hands over its data and ends. */
   Route = 104,
