@@ -15,7 +15,7 @@ import { classify, Elsewhere, TimedInstruction } from "../pipeline/timed-instruc
 import { relink } from "../pipeline/veneers.ts";
 import type { PollHistory } from "./skip/search-schedule.ts";
 
-const RECENT = 1 << 15;
+const RECENT = 1 << 13;
 /** A run through every halfword of flash would otherwise keep 100 MB of instructions. */
 const MAX_INSTRUCTIONS = 150_000;
 const MAX_SPIN_BYTES = 16;
@@ -220,12 +220,14 @@ export class DecodeCache {
   }
 
   private find(address: number): CachedInstruction {
-    const known = this.all.get(address);
-    const instruction = known ?? this.decodeAt(address);
-    if (instruction.attention & Attention.Uncached) return instruction;
-    if (!known) this.added.tell(instruction);
-    if (this.all.size >= MAX_INSTRUCTIONS) for (const kept of this.all.keys()) this.drop(kept);
-    this.all.set(address, instruction);
+    let instruction = this.all.get(address);
+    if (!instruction) {
+      instruction = this.decodeAt(address);
+      if (instruction.attention & Attention.Uncached) return instruction;
+      this.added.tell(instruction);
+      if (this.all.size >= MAX_INSTRUCTIONS) for (const kept of this.all.keys()) this.drop(kept);
+      this.all.set(address, instruction);
+    }
     this.recent[(address >> 1) & (RECENT - 1)] = instruction;
     return instruction;
   }
