@@ -7,6 +7,7 @@ import { contains, MemoryMap } from "../memory/memory-map.ts";
 import type { Area, Part } from "../parts/part.ts";
 import type { ImageSection } from "../symbols/types.ts";
 import type { Chip } from "./chip.ts";
+import { betterPart } from "./diagnostics/likely-part.ts";
 
 export interface LoadableArea extends Area {
   readonly memory: "flash" | "OTP" | "option bytes" | "SRAM";
@@ -101,5 +102,7 @@ function place(image: Image, segment: Segment, part: Part): Segment {
     .join(", ");
   const sections = sectionsIn(image, segment).map(({ name }) => name);
   const range = `${hex(address)}-${hex(last)}${sections.length > 0 ? ` (${sections.join(", ")})` : ""}`;
-  throw new InputError(`${image.name}: ${range} is outside the ${part.name}'s memory (${listed})`);
+  const better = betterPart(image, part);
+  const advice = better ? `; it would fit with --part ${better.name}` : "";
+  throw new InputError(`${image.name}: ${range} is outside the ${part.name}'s memory (${listed})${advice}`);
 }

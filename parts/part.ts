@@ -40,6 +40,8 @@ export interface MainFlash extends Memory, FlashOrganization {
     readonly fromVdd: number;
     readonly hertz: number;
     readonly limits?: readonly number[];
+    /** Where that supply does not allow the part's highest HCLK at any latency. */
+    readonly most?: number;
   }[];
   readonly waitStatesSource: string;
   readonly programSeconds: { readonly typical: number; readonly max: number };

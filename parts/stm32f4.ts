@@ -128,7 +128,8 @@ const F429: Die = {
   flash: { banks: 2, hasPcrop: true, maxLatency: 15, maxSnb: 31 },
   interrupts: 91,
   megahertz: [180, 45, 90, 100],
-  waitStates: WAIT_STATES,
+  // The lowest range has no over-drive.
+  waitStates: WAIT_STATES.map((range) => (range.fromVdd === 0 ? { ...range, most: 168e6 } : range)),
   scaling: {
     field: 3 << 14,
     reset: 3 << 14,

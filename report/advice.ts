@@ -2,6 +2,7 @@
 
 import type { Advice, AdviceReport } from "../analysis/advice/advise.ts";
 import type { Hint } from "../analysis/advice/hint.ts";
+import { refugeOfStack } from "../analysis/advice/moves.ts";
 import type { Layouts } from "../analysis/layouts.ts";
 import { byteSize, change, count, hex, listed, percent, plural, printableLines } from "../base/format.ts";
 import type { Report } from "../machine/results.ts";
@@ -51,17 +52,26 @@ export function describeHint({ what, change: flags, bytes, saved }: Hint, { cycl
 }
 
 /** What to do about SRAM2, if it costs enough to be worth doing. */
-export function sram2Advice({ cycles, busStalls, part, inSram2 = [] }: Report): string | undefined {
+export function sram2Advice({
+  cycles,
+  busStalls,
+  part: partName,
+  inSram2 = [],
+  deepestStack,
+}: Report): string | undefined {
   if (busStalls.sram2 <= cycles * WORTH_MOVING) return undefined;
-  const top = hex(findPart(part).sram2.address);
-  const cost = `SRAM2, from ${top} up, costs ${percent(busStalls.sram2, cycles)} of the cycles.`;
+  const part = findPart(partName);
+  const { sram, sram2 } = part;
+  const top = hex(sram2.address);
+  const hasSram3 = sram.address + sram.bytes > sram2.address + sram2.bytes;
+  const cost = `SRAM2${hasSram3 ? " with SRAM3" : ""}, from ${top} up, costs ${percent(busStalls.sram2, cycles)} of the cycles.`;
   const others = inSram2.filter(({ kind }) => kind !== "stack").slice(0, USERS_SHOWN);
   const names = listed(others.map(({ kind, name }) => (kind === "address" ? `the data at ${name}` : briefName(name))));
   return [
     cost,
     others.length < inSram2.length &&
       inSram2.some(({ kind }) => kind === "stack") &&
-      `The stack is there: move its top down to ${top}.`,
+      `The stack is there: move ${refugeOfStack(part, deepestStack) ? "it to the CCM" : `its top down to ${top}`}.`,
     others.length > 0 && `Move ${names} below ${top}.`,
     inSram2.length === 0 && "Keep hot code and stacks below it.",
   ]

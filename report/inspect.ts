@@ -26,7 +26,7 @@ const SECTOR_COLUMNS: readonly Column<SectorUse>[] = [
 const WEAR_COLUMN: Column<SectorUse> = { title: "Erases", cell: ({ erases = 0 }) => count(erases), numeric: true };
 
 export function inspectionText(inspection: Inspection): string {
-  const { name, format, part, ranges, sectors, vectorTables, options, otp } = inspection;
+  const { name, format, part, likelyPart, ranges, sectors, vectorTables, options, otp } = inspection;
   const { flash } = findPart(part);
   const isState = format === "state";
   const used = sectors.filter((sector) => sector.used > 0);
@@ -35,6 +35,7 @@ export function inspectionText(inspection: Inspection): string {
   const otpLines = [`Written  ${numbered("block", otp.written)}`, `Locked   ${numbered("block", otp.locked)}`];
   return printableLines([
     isState ? `${name}: state of an ${part}` : `${name}: ${FORMAT_NAMES[format]}, on an ${part}`,
+    ...(likelyPart ? [`It is not built for that part. Name its own, such as --part ${likelyPart}.`] : []),
     ...section("Contents", isState ? [] : [...textTable(RANGE_COLUMNS, ranges.slice(0, RANGES_SHOWN)), ...more]),
     ...section("Sectors", isState ? textTable([...SECTOR_COLUMNS, WEAR_COLUMN], sectors) : usedSectorLines(used)),
     ...vectorTables.flatMap((table) => section(`Vector table at ${hex(table.address)}`, vectorLines(table))),

@@ -3,6 +3,8 @@
 import { MODEL_ERROR, type Standing } from "../analysis/sweep/standing.ts";
 import type { ClockChoice, Sweep } from "../analysis/sweep/sweep.ts";
 import { change, count, duration, frequency, plural } from "../base/format.ts";
+import type { Part } from "../parts/part.ts";
+import { findPart } from "../parts/parts.ts";
 import { describeSettings } from "./figures.ts";
 import type { Column } from "./table.ts";
 
@@ -76,9 +78,16 @@ export function soonestClock(sweep: Sweep): string[] {
   const close = clocks.filter(({ tooClose }) => tooClose);
   return [
     `Soonest at ${vdd} V: ${describe(clocks[0])} (${duration(clocks[0].seconds)})`,
+    ...scalingFor(findPart(sweep.part), clocks[0].hclk),
     ...close.map((rival) => `  Too close to call against ${describe(rival)}: ${whyClose(rival)}`),
     ...(waits ? ["  The firmware polls or sleeps, and these times take that for work: --measure the work alone"] : []),
   ];
+}
+
+/** What a clock needs of the voltage regulator, beyond its state after a reset. */
+function scalingFor({ scaling }: Part, hclk: number): string[] {
+  if (!scaling || hclk <= scaling.hclk[scaling.reset / (scaling.field & -scaling.field)]) return [];
+  return [`  That clock also needs ${hclk > Math.max(...scaling.hclk) ? "over-drive" : "a higher VOS"}, in PWR_CR`];
 }
 
 function remarkOn({ tooClose }: Partial<Standing>): string {

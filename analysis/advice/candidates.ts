@@ -7,7 +7,7 @@ import type { FunctionFigures, Report } from "../../machine/results.ts";
 import { contains, MemoryMap } from "../../memory/memory-map.ts";
 import type { FirmwareSymbol } from "../../symbols/file-symbols.ts";
 import type { Change } from "./change.ts";
-import { outOfSram2, sramBytes, stackOutOfSram2, toFlash, toSram } from "./moves.ts";
+import { outOfSram2, refugeOfStack, sramBytes, stackOutOfSram2, stackToCcm, toFlash, toSram } from "./moves.ts";
 
 /** As a share of all cycles. */
 export const WORTHWHILE = 0.001;
@@ -80,11 +80,13 @@ function settingChanges({ settings: { part, vdd, overrides } }: Machine, report:
   return found;
 }
 
-function sram2Moves(machine: Machine, { inSram2 = [], busStalls }: Report): Candidate[] {
+function sram2Moves(machine: Machine, { inSram2 = [], busStalls, deepestStack }: Report): Candidate[] {
   const objects = inSram2.flatMap(({ kind, address }) => (kind === "object" ? (objectAt(machine, address) ?? []) : []));
   const hasStack = inSram2.some(({ kind }) => kind === "stack");
+  const { part } = machine.settings;
+  const ccm = refugeOfStack(part, deepestStack);
   return [
-    ...(hasStack ? [stackOutOfSram2(machine.settings.part.sram2.address)] : []),
+    ...(hasStack ? [ccm ? stackToCcm(ccm) : stackOutOfSram2(part.sram2.address)] : []),
     ...(objects.length > 0 ? [outOfSram2(objects)] : []),
   ].map((change) => ({ ...change, estimate: busStalls.sram2 }));
 }

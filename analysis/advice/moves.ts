@@ -2,6 +2,8 @@
 import { hex, listed } from "../../base/format.ts";
 import { VENEER } from "../../cpu/pipeline/veneers.ts";
 import { directCallees } from "../../machine/placement/veneers.ts";
+import type { StackFigures } from "../../machine/results.ts";
+import type { Area, Part } from "../../parts/part.ts";
 import type { FirmwareSymbol } from "../../symbols/file-symbols.ts";
 import { briefName, withoutSuffixes } from "../../symbols/names.ts";
 import { isLibraryFile } from "../../symbols/own-frame.ts";
@@ -75,6 +77,22 @@ export function stackOutOfSram2(sram2: number): Change {
     how: [`In the linker script, write _estack = ${hex(sram2)}; and keep the heap below the stack.`],
     places: [{ place: "stack=sram1", bytes: 0 }],
   };
+}
+
+export function stackToCcm({ address, bytes }: Area): Change {
+  return {
+    what: "Move the stack to the CCM",
+    how: [
+      `In the linker script, write _estack = ${hex(address + bytes)}; and give the heap a limit of its own.`,
+      "DMA cannot reach the CCM, so no DMA buffer may be a local variable.",
+    ],
+    places: [{ place: "stack=ccm", bytes: 0 }],
+  };
+}
+
+/** The CCM, where there is one and the variables leave the stack no room in SRAM1. */
+export function refugeOfStack({ ccm, sram2 }: Part, stack: StackFigures | undefined): Area | undefined {
+  return stack && stack.lowest - stack.spare + stack.bytes > sram2.address ? ccm : undefined;
 }
 
 /** With a veneer for each function that it calls in flash. */

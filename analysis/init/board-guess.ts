@@ -5,6 +5,8 @@ import { megahertz } from "../../base/format.ts";
 import { InputError } from "../../base/input-error.ts";
 import type { ImageFile } from "../../harness/board/setup.ts";
 import { BOARD_OPTIONS } from "../../harness/options.ts";
+import { parseImage } from "../../loader/image.ts";
+import { betterPart } from "../../machine/diagnostics/likely-part.ts";
 import type { Machine } from "../../machine/machine.ts";
 import { DEFAULT_PART, findPart, PART_NAMES } from "../../parts/parts.ts";
 
@@ -21,15 +23,22 @@ const PLL_IS_SYSCLK = 2;
 /** The name of the start-up file or of ST's header gives the line. Unless it gives the size too, that is the largest. */
 export function guessPart(images: readonly ImageFile[]): Guess {
   const text = images.map(({ bytes }) => Buffer.from(bytes).toString("latin1")).join("\0");
-  for (const pattern of [/startup_(stm32f\d{3})\w*/gi, /\b(stm32f\d{3})x\w\.h/gi]) {
-    for (const [name, line] of text.matchAll(pattern)) {
-      const parts = PART_NAMES.filter((part) => part.startsWith(line.toUpperCase())).map((part) => findPart(part));
+  for (const pattern of [/startup_(stm32f\d{3})(?:x([b-i]))?\w*/gi, /\b(stm32f\d{3})x(?:([b-i])|\w)\.h/gi]) {
+    for (const [name, line, size = ""] of text.matchAll(pattern)) {
+      const names = PART_NAMES.filter(
+        (part) => part.startsWith(line.toUpperCase()) && part.endsWith(size.toUpperCase()),
+      );
+      const parts = names.map((part) => findPart(part));
       const most = Math.max(...parts.map(({ flash }) => flash.bytes));
       const largest = parts.filter(({ flash }) => flash.bytes === most).map((part) => part.name);
       const exact = PART_NAMES.find((part) => name.toUpperCase().includes(part));
       const value = exact ?? largest.find((part) => part.at(-2) === "Z") ?? largest.at(-1);
       if (value) return { value, why: `the image was built with ${name}` };
     }
+  }
+  for (const file of images) {
+    const better = betterPart(parseImage(file.bytes, file), findPart());
+    if (better) return { value: better.name, why: `${file.name} is not built for an STM32F2, and suits that part` };
   }
   return { value: DEFAULT_PART };
 }

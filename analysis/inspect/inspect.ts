@@ -11,6 +11,7 @@ import {
 import type { ImageFile } from "../../harness/board/setup.ts";
 import { type Image, type ImageFormat, parseImage, type Segment } from "../../loader/image.ts";
 import { endOf } from "../../loader/segments.ts";
+import { betterPart } from "../../machine/diagnostics/likely-part.ts";
 import { type LoadableArea, loadableAreas } from "../../machine/images.ts";
 import { type DecodedState, decodeState, isStateFile } from "../../machine/state-file.ts";
 import { MemoryMap } from "../../memory/memory-map.ts";
@@ -36,6 +37,8 @@ export interface Inspection {
   name: string;
   format: ImageFormat | "state";
   part: string;
+  /** One that suits the image, if `part` lacks its core, its memories or its stack. */
+  likelyPart?: string;
   /** What an image loads. Empty for a state. */
   ranges: LoadedRange[];
   sectors: SectorUse[];
@@ -91,9 +94,11 @@ function inspectImage(image: Image, part: Part): Contents {
   );
   const options = decodeOptions(part.flash, requestedOptions(part.flash, optionBytes));
   const map = MemoryMap.of(part, options.dualBank);
+  const likelyPart = betterPart(image, part)?.name;
   return {
     format: image.format,
     part: part.name,
+    ...(likelyPart && { likelyPart }),
     ranges: segments.flatMap((segment) => rangesOf(segment, part)),
     sectors: map.flash.sectors.map((sector) => ({ ...sector, used: bytesIn(segments, sector) })),
     vectorTables: findVectorTables(segments, map, new SymbolTable([image])),

@@ -1,5 +1,6 @@
 import { parseRules, RULE_NAMES, TIMING_RULES, timingOf } from "../../base/timing-rules.ts";
 import type { ArtSettings } from "../../flash/art.ts";
+import { highestHclk, lowestLatency } from "../../flash/wait-states.ts";
 import { type BoardOptions, resolveOptions } from "../../harness/board/setup.ts";
 import { checkOptions, refuseExtra, sameAs } from "../../harness/calls.ts";
 import { type Kinds, pickOptions } from "../../harness/option-kinds.ts";
@@ -41,6 +42,9 @@ export interface Sweep {
   rows: SweepRow[];
 }
 
+/** A part whose LATENCY goes higher is swept only as far as any clock can need. */
+const USUAL_MAX_LATENCY = 7;
+
 const CYCLES: Cost = ({ cycles }) => cycles;
 
 /** Runs the firmware under every setting of latency, prefetch and the two caches that `board` does not fix. */
@@ -72,7 +76,8 @@ export function sweepOptions(
 
 export function* sweepTrials(board: BoardOptions): Trials<Sweep> {
   const { part, vdd, rules } = resolveOptions(board);
-  const runs = yield settingsToRun(board, part.flash.maxLatency).map((settings) => ({ settings }));
+  const mostNeeded = lowestLatency(part, highestHclk(part, part.flash.maxLatency, vdd), vdd);
+  const runs = yield settingsToRun(board, Math.max(mostNeeded, USUAL_MAX_LATENCY)).map((settings) => ({ settings }));
   const rows = runs.slice(board.latency ? 1 : 0);
   // A run that was cut short has fewer cycles for the wrong reason. Firmware may always exit with a result of its own.
   const anyPassed = rows.some(({ stop }) => stop.exitCode === 0);

@@ -24,6 +24,7 @@ import { watchOptions } from "./option-changes.ts";
 import { FlashWaits } from "./stalls/flash-waits.ts";
 import { InterruptDelays } from "./stalls/interrupt-delays.ts";
 import { watchForOverruns } from "./stalls/serial-overruns.ts";
+import { watchForWrongPart } from "./wrong-core.ts";
 
 /** All that watches a whole chip for mistakes that no one part of it can see. These are the ones that can be asked. */
 export class Watchers {
@@ -52,6 +53,7 @@ export class Watchers {
     programs.starting.add((handedOver) => handedOver && chip.peripherals.gpio.handedOver());
     watchForBlankVectorTable(chip, images, programs);
     watchForLargerPartsStack(chip, programs);
+    watchForWrongPart(chip, images);
     watchForErasedCode(chip);
     watchForErasedData(chip, programs);
     watchStartedImages(chip, programs);

@@ -1,11 +1,10 @@
 import { hex } from "../../base/format.ts";
+import { decode } from "../../cpu/decode/decode.ts";
+import { Instruction, Op } from "../../cpu/decode/instruction.ts";
 import type { Image } from "../../loader/image.ts";
-import type { CoreDescription } from "../../parts/part.ts";
+import { contains } from "../../memory/memory-map.ts";
 import type { Chip } from "../chip.ts";
-import { likelyPart } from "./likely-part.ts";
-
-/** Each runs the code of those before it. */
-const ARCHITECTURES = ["v6-M", "v7-M", "v7E-M", "v7E-M with an FPU"];
+import { betterPart, likelyPart, runsOn } from "./likely-part.ts";
 
 const CORES: Readonly<Record<string, string>> = {
   v4T: "ARM7TDMI, which is GCC's default",
@@ -33,10 +32,6 @@ const UF2_FAMILIES: readonly (readonly [id: number, name: string])[] = [
 
 type File = Pick<Image, "name" | "segments" | "architecture" | "uf2Family"> & Partial<Pick<Image, "symbols">>;
 
-function runsOn(core: CoreDescription, architecture: string): boolean {
-  return ARCHITECTURES.slice(0, ARCHITECTURES.indexOf(core.architecture) + 1).includes(architecture);
-}
-
 /** Reports each file that says that it is for another core or chip. */
 export function checkBuiltFor({ diagnostics, part }: Chip, files: readonly File[]): void {
   const { core } = part;
@@ -56,7 +51,7 @@ export function checkBuiltFor({ diagnostics, part }: Chip, files: readonly File[
       const builtFor = `Arm${architecture}${known ? ` (${known})` : ""}`;
       const flags = `-mcpu=${core.name.toLowerCase()} ${core.fpu ? "-mfpu=fpv4-sp-d16" : "-mfloat-abi=soft"}`;
       const runs = runsOn(core, architecture);
-      const likely = runs ? undefined : likelyPart(file, (other) => runsOn(other.core, architecture));
+      const likely = runs ? undefined : likelyPart(file);
       const remedy = likely ? `Name its part, such as --part ${likely.name}, or build` : "Build";
       say(!runs, `was built for ${builtFor}, and the ${part.name} has a ${core.name}. ${remedy} with ${flags}.`);
     }
@@ -68,4 +63,31 @@ export function checkBuiltFor({ diagnostics, part }: Chip, files: readonly File[
       `is for ${family}, and has no block for the STM32${part.family.name}. It was loaded all the same.`,
     );
   }
+}
+
+/** A file that does not name its core shows it at the first fault: by the instruction, or by where its stack lies. */
+export function watchForWrongPart(chip: Chip, images: readonly Image[]): void {
+  const { diagnostics, part } = chip;
+  chip.core.system.onFault(({ pc }) => {
+    const holdsPc = ({ address, bytes }: Image["segments"][number]): boolean =>
+      contains({ address, bytes: bytes.length }, pc);
+    const image = images.find(({ segments }) => segments.some(holdsPc));
+    if (!image || !runsOn(part.core, image.architecture)) return;
+    const needsM4 = image.architecture === undefined && !part.core.dsp && isOnlyOnM4(chip, pc);
+    const better = betterPart(needsM4 ? { ...image, architecture: "v7E-M" } : image, part);
+    if (!better) return;
+    const sign = needsM4 ? "has an instruction of the Cortex-M4" : `has its stack where the ${part.name} has no RAM`;
+    const message = `${image.name} ${sign}. If it is for another chip, name that, such as --part ${better.name}.`;
+    diagnostics.reportOnce("remark", "wrong-core", `part of ${image.name}`, message, pc);
+  });
+}
+
+function isOnlyOnM4(chip: Chip, pc: number): boolean {
+  const word = chip.peekWord(pc) ?? 0;
+  const runsWith = (extensions: boolean): boolean => {
+    const instruction = new Instruction(pc, 4, (word << 16) | (word >>> 16));
+    decode(instruction, { dsp: extensions, fpu: extensions });
+    return instruction.op !== Op.Undefined && instruction.op !== Op.Coprocessor;
+  };
+  return runsWith(true) && !runsWith(false);
 }
