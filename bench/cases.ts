@@ -141,7 +141,7 @@ export function outsideCase(path: string): Case {
 
 export const CASES: readonly Case[] = [
   ...eachOf(KERNELS, againstQemu),
-  { name: "hard-float", run: () => againstQemu(build("hard-float"), { target: 1.8, goal: KERNEL_RATIO }, true) },
+  { name: "hard-float", run: () => againstQemu(build("hard-float"), { target: 1.2, goal: KERNEL_RATIO }, true) },
   ...eachOf(LIBRARIES, (elf, target) => byProcessorTime(elf, "QEMU", qemu, target)),
   ...(hasRenode() ? (["sha256", "printf", "tiny"] as const).map(renodeCase) : []),
   ...eachOf(PLAIN_RATIOS, againstPlain),

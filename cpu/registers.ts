@@ -36,6 +36,10 @@ export const enum Reg {
   FpuReady,
 }
 
+export function isSingle(register: number): boolean {
+  return register >= Reg.S0 && register < Reg.FPSCR;
+}
+
 /** With no mask bits, ITSTATE's top four name the register with which a suspended LDM or STM goes on (ARMv7-M B1.4.2). */
 export function isContinuation(itstate: number): boolean {
   return itstate !== 0 && (itstate & 0xf) === 0;

@@ -6,15 +6,16 @@ import { Instruction, Negates, Op, unhandled } from "../../decode/instruction.ts
 import { computeFloat } from "../../execute/float.ts";
 import { Order } from "../../fpu/arithmetic.ts";
 import { Fpscr, INFINITY, SIGN } from "../../fpu/rounding.ts";
-import { Reg } from "../../registers.ts";
-import { Flag, FlagSource, type GuestState, Import, Local, WIDE_LOCAL } from "./guest-state.ts";
+import { isSingle, Reg } from "../../registers.ts";
+import { Flag, FlagSource, FloatLocal, type GuestState, Import, Local } from "./guest-state.ts";
 import * as w from "./wasm.ts";
 import { type Code, get, int, set, tee } from "./wasm.ts";
 
 const A = get(Local.A);
 const B = get(Local.B);
-const RESULT = get(Local.Result);
-const WIDE = get(WIDE_LOCAL);
+const RESULT = get(FloatLocal.Result);
+const LIMIT = get(FloatLocal.Limit);
+const SUM_BITS = w.bitsOfDouble(get(FloatLocal.Sum));
 
 /** From here up, a result cannot have been tiny before it was rounded. */
 const NOT_TINY = 0x01000000;
@@ -37,27 +38,40 @@ export function floatHelper(r: Int32Array): (bits: number, fpscr: number) => num
   };
 }
 
-/** The interpreter sees to an FPU that is off, lazy stacking, and a context's first instruction. */
+/** The interpreter sees to an FPU that is off, lazy stacking, and a context's first instruction. No trace can undo those. */
 export function demandFpu(guest: GuestState): Code {
-  return guest.bailIf(w.eqz(guest.stored(Reg.FpuReady)));
+  if (guest.isFpuReady) return [];
+  guest.isFpuReady = true;
+  return [guest.bailIf(w.eqz(guest.stored(Reg.FpuReady))), limitFor(guest.stored(Reg.FPSCR))];
 }
 
 export function emitFloat(guest: GuestState, i: Instruction): Code {
-  return [demandFpu(guest), set(Local.A, guest.read(i.rn)), set(Local.B, guest.read(i.rm)), operation(guest, i)];
+  return [demandFpu(guest), operation(guest, i)];
+}
+
+/** In any but the usual mode the limit is 0, so the one test of a result's size also tests the mode. */
+function limitFor(fpscr: Code): Code {
+  const isUsualMode = w.eq(w.and(fpscr, int(Fpscr.RMode | Fpscr.FZ | Fpscr.IXC)), int(Fpscr.IXC));
+  return set(FloatLocal.Limit, w.mul(isUsualMode, int(2 * (INFINITY - NOT_TINY))));
+}
+
+/** It leaves the result in the register's stored word. */
+function exactly(guest: GuestState, { bits }: Instruction): Code {
+  return limitFor(w.call(Import.Float, int(bits), guest.stored(Reg.FPSCR)));
 }
 
 function operation(guest: GuestState, i: Instruction): Code {
   const fpscr = guest.stored(Reg.FPSCR);
-  const exactly = guest.put(Reg.FPSCR, w.call(Import.Float, int(i.bits), fpscr));
   switch (i.op) {
     case Op.FloatMove:
-      return guest.write(i.rd, w.xor(B, int(i.imm)));
+      if (!isSingle(i.rd) || !isSingle(i.rm)) return guest.write(i.rd, w.xor(guest.read(i.rm), int(i.imm)));
+      return guest.writeSingle(i.rd, negatedIf(i.imm, guest.readSingle(i.rm)));
     case Op.FloatAbsolute:
-      return guest.write(i.rd, magnitude(B));
+      return guest.writeSingle(i.rd, w.absSingle(guest.readSingle(i.rm)));
     case Op.FloatMovePair:
-      return [guest.write(i.rd, A), guest.write(i.ra, B)];
+      return [operandBits(guest, i), guest.write(i.rd, A), guest.write(i.ra, B)];
     case Op.FloatWriteStatus:
-      return guest.put(Reg.FPSCR, w.and(B, int(Fpscr.Writable)));
+      return [guest.put(Reg.FPSCR, w.and(guest.read(i.rm), int(Fpscr.Writable))), limitFor(fpscr)];
     case Op.FloatReadFlags:
       guest.flagSource = FlagSource.Nothing;
       return [
@@ -74,59 +88,72 @@ function operation(guest: GuestState, i: Instruction): Code {
         w.select(w.ltSingle(y, x), int(Order.Greater), int(Order.Equal)),
       );
       const isUnusual = w.or(w.and(fpscr, int(Fpscr.FZ)), w.or(isNan(A), isNan(B)));
-      return w.when(isUnusual, exactly, guest.put(Reg.FPSCR, w.or(w.and(fpscr, int(~Fpscr.Flags)), order)));
+      const usually = guest.put(Reg.FPSCR, w.or(w.and(fpscr, int(~Fpscr.Flags)), order));
+      return [operandBits(guest, i), w.when(isUnusual, exactly(guest, i), usually)];
     }
     default: {
-      const isRight = onHost(guest, i);
-      if (!isRight) return exactly;
-      const isUsualMode = w.eq(w.and(fpscr, int(Fpscr.RMode | Fpscr.FZ | Fpscr.IXC)), int(Fpscr.IXC));
-      return w.when(w.and(isRight, isUsualMode), guest.write(i.rd, RESULT), exactly);
+      const redo = [exactly(guest, i), set(FloatLocal.Result, w.asSingle(guest.stored(i.rd)))];
+      return [onHost(guest, i, redo), guest.writeSingle(i.rd, RESULT)];
     }
   }
 }
 
-/** Leaves the host's result in `Local.Result`, and gives whether that will do. Nothing if it never would. */
-function onHost(guest: GuestState, i: Instruction): Code | undefined {
-  const [x, y] = [w.asSingle(A), w.asSingle(B)];
-  const keep = (single: Code): Code => tee(Local.Result, w.bitsOfSingle(single));
-  const negated = (bits: Code, which: Negates): Code => (i.variant & which ? w.xor(bits, int(SIGN)) : bits);
-  const addend = w.asSingle(negated(guest.stored(i.rd), Negates.Addend));
+function operandBits(guest: GuestState, { rn, rm }: Instruction): Code {
+  return [set(Local.A, guest.read(rn)), set(Local.B, guest.read(rm))];
+}
+
+/** Leaves the result in `FloatLocal.Result`: the host's, or else that of `redo`. The operands' words are not yet changed. */
+function onHost(guest: GuestState, i: Instruction, redo: Code): Code {
+  const x = (): Code => negatedIf(i.variant & Negates.Product, guest.readSingle(i.rn));
+  const y = (): Code => guest.readSingle(i.rm);
+  const addend = (): Code => negatedIf(i.variant & Negates.Addend, guest.readSingle(i.rd));
+  const doubled = (single: Code): Code => w.shl(w.bitsOfSingle(tee(FloatLocal.Result, single)), int(1));
+  const isHuge = (single: Code): Code => w.notBelow(doubled(single), LIMIT);
+  const isHugeOrTiny = (single: Code): Code => w.notBelow(w.sub(doubled(single), int(2 * NOT_TINY)), LIMIT);
+  const isWrongZero = (isExact: Code): Code =>
+    w.eqz(w.select(w.and(isZero(w.bitsOfSingle(RESULT)), isExact), LIMIT, int(0)));
+  const [isZeroN, isZeroM] = [i.rn, i.rm].map((register) => isZero(guest.stored(register)));
   const isWord = i.width === 32 && i.amount === 0;
-  const multiplies = isNormalOrZero(
-    keep(w.mulSingle(w.asSingle(negated(A, Negates.Product)), y)),
-    w.or(isZero(A), isZero(B)),
-  );
   switch (i.op) {
     // A tiny sum is exact.
     case Op.FloatAdd:
-      return isFiniteSingle(keep(w.addSingle(x, y)));
+      return w.when(isHuge(w.addSingle(guest.readSingle(i.rn), y())), redo);
     case Op.FloatSubtract:
-      return isFiniteSingle(keep(w.subSingle(x, y)));
+      return w.when(isHuge(w.subSingle(guest.readSingle(i.rn), y())), redo);
     case Op.FloatMultiply:
-      return multiplies;
-    case Op.FloatMultiplyAdd:
-      return w.and(multiplies, isFiniteSingle(keep(w.addSingle(addend, w.asSingle(RESULT)))));
+      return w.when(isHugeOrTiny(w.mulSingle(x(), y())), w.when(isWrongZero(w.or(isZeroN, isZeroM)), redo));
+    case Op.FloatMultiplyAdd: {
+      const isBadProduct = w.and(isHugeOrTiny(w.mulSingle(x(), y())), w.eqz(w.or(isZeroN, isZeroM)));
+      return w.when(w.or(isBadProduct, isHuge(w.addSingle(addend(), RESULT))), redo);
+    }
     case Op.FloatFusedMultiplyAdd: {
-      const product = w.mulDouble(w.promote(w.asSingle(negated(A, Negates.Product))), w.promote(y));
-      const sum = tee(WIDE_LOCAL, w.bitsOfDouble(w.addDouble(product, w.promote(addend))));
-      const isInRange = isNormalOrZero(keep(w.demote(w.asDouble(sum))), isZero(w.high32(WIDE)));
-      return w.and(isInRange, w.ne(w.and(w.low32(WIDE), int(BELOW_SINGLE)), int(MIDWAY)));
+      const sum = w.addDouble(w.mulDouble(w.promote(x()), w.promote(y())), w.promote(addend()));
+      const isOutOfRange = isHugeOrTiny(w.demote(tee(FloatLocal.Sum, sum)));
+      const isMidway = w.eq(w.and(w.low32(SUM_BITS), int(BELOW_SINGLE)), int(MIDWAY));
+      return w.when(w.or(isOutOfRange, isMidway), w.when(isWrongZero(isZero(w.high32(SUM_BITS))), redo));
     }
     case Op.FloatDivide:
-      return isNormalOrZero(keep(w.divSingle(x, y)), isZero(A));
+      return w.when(isHugeOrTiny(w.divSingle(guest.readSingle(i.rn), y())), w.when(isWrongZero(isZeroN), redo));
     case Op.FloatSquareRoot:
-      return isFiniteSingle(keep(w.sqrtSingle(y)));
+      return w.when(isHuge(w.sqrtSingle(y())), redo);
     case Op.FloatFromFixed:
-      return isWord ? isFiniteSingle(keep(w.singleOfWord(B, i.signed))) : undefined;
-    case Op.FloatToFixed:
-      if (!isWord || !i.variant) return undefined;
-      return [set(Local.Result, w.truncate(y)), w.below(i.signed ? magnitude(B) : B, int(TWO_TO_THE_31))];
+      return isWord ? w.when(isHuge(w.singleOfWord(w.bitsOfSingle(y()), i.signed)), redo) : redo;
+    case Op.FloatToFixed: {
+      if (!isWord || !i.variant) return redo;
+      const size = i.signed ? magnitude(guest.read(i.rm)) : guest.read(i.rm);
+      const isWrong = w.or(w.notBelow(size, int(TWO_TO_THE_31)), w.eqz(LIMIT));
+      return [set(FloatLocal.Result, w.asSingle(w.truncate(y()))), w.when(isWrong, redo)];
+    }
     case Op.FloatToHalf:
     case Op.FloatFromHalf:
-      return undefined;
+      return redo;
     default:
       return unhandled(i, "translator");
   }
+}
+
+function negatedIf(negates: number, single: Code): Code {
+  return negates ? w.negSingle(single) : single;
 }
 
 function magnitude(bits: Code): Code {
@@ -139,14 +166,4 @@ function isZero(bits: Code): Code {
 
 function isNan(bits: Code): Code {
   return w.above(magnitude(bits), int(INFINITY));
-}
-
-function isFiniteSingle(bits: Code): Code {
-  return w.below(magnitude(bits), int(INFINITY));
-}
-
-/** `kept` leaves its value in `Local.Result`. A zero will do only if it `isExact`. */
-function isNormalOrZero(kept: Code, isExact: Code): Code {
-  const isNormal = w.below(w.sub(magnitude(kept), int(NOT_TINY)), int(INFINITY - NOT_TINY));
-  return w.or(isNormal, w.and(isZero(RESULT), isExact));
 }

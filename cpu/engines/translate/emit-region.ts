@@ -11,7 +11,7 @@ import { checkGates, emitFormulas, gateBytesOf } from "./emit-formula.ts";
 import { emitHelperCall } from "./emit-helper-call.ts";
 import { readVeneer } from "./emit-placed.ts";
 import { emitTransfer, exchange, IS_EXC_RETURN } from "./emit-transfer.ts";
-import { Flag, FlagSource, GuestState, Import, Local, WIDE_LOCAL } from "./guest-state.ts";
+import { FLOAT_LOCALS, Flag, FlagSource, GuestState, Import, Local, WIDE_LOCAL } from "./guest-state.ts";
 import { inDirectory, isLate } from "./runtime.ts";
 import { markUnsteady } from "./runtime-waits.ts";
 import {
@@ -125,7 +125,8 @@ class RegionWriter {
       store(control + Control.Now, get(Local.Now)),
       store(space.registers + 4 * Reg.PC, get(Local.Pc)),
     ];
-    const locals = [...w.integers(WIDE_LOCAL - 1), w.I64];
+    const hasFloats = this.plan.traces.some(({ slots }) => slots.some(({ instruction }) => usesFpu(instruction)));
+    const locals = [...w.integers(WIDE_LOCAL - 1), w.I64, ...(hasFloats ? FLOAT_LOCALS : [])];
     return w.assemble(IMPORTS, [{ name: "run", parameters: 1, returns: false, locals, body }]);
   }
 
@@ -237,12 +238,12 @@ class RegionWriter {
       return [test, code];
     }
 
-    const { cached, flagSource } = guest;
+    const { cached, cachedSingles, isFpuReady, flagSource } = guest;
     const body = [
       instructionCode(guest, slot),
       branches ? this.exit(guest, pathIfTaken, hasDirectTarget(i) ? i.imm : undefined) : [],
     ];
-    guest.cached = cached;
+    Object.assign(guest, { cached, cachedSingles, isFpuReady });
     guest.flagSource = setsFlags(slot) ? FlagSource.Nothing : flagSource;
     return [test, w.when(get(Local.Holds), body)];
   }

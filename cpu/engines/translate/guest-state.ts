@@ -1,6 +1,6 @@
-import { registersIn } from "../../decode/instruction.ts";
+import { Kind, registersIn } from "../../decode/instruction.ts";
 import type { TimedInstruction } from "../../pipeline/timed-instruction.ts";
-import { Reg } from "../../registers.ts";
+import { isSingle, Reg } from "../../registers.ts";
 import type { TraceSlot } from "./trace.ts";
 import * as w from "./wasm.ts";
 import { type Code, get, int, load, set, store, tee } from "./wasm.ts";
@@ -37,6 +37,16 @@ export const enum Local {
 const ALL_BUT_PC = 0x7fff;
 
 export const WIDE_LOCAL = Local.R0 + Reg.PC;
+
+/** Only a region that uses the FPU has these: a word, a double, and then singles for a result and for S0 to S31. */
+export const FloatLocal: Readonly<Record<"Limit" | "Sum" | "Result" | "S0", number>> = {
+  Limit: WIDE_LOCAL + 1,
+  Sum: WIDE_LOCAL + 2,
+  Result: WIDE_LOCAL + 3,
+  S0: WIDE_LOCAL + 4,
+};
+
+export const FLOAT_LOCALS: readonly number[] = [...w.integers(1), w.F64, ...new Array(33).fill(w.F32)];
 
 /** The functions that a region imports. */
 export const enum Import {
@@ -76,6 +86,9 @@ export const enum FlagSource {
 export class GuestState {
   /** A mask of the registers whose locals are valid. */
   cached: number = 0;
+  /** The same for S0 to S31, which are always stored too; and whether the FPU has been found ready. */
+  cachedSingles: number = 0;
+  isFpuReady: boolean = false;
   flagSource: FlagSource = FlagSource.Nothing;
   /** The flags that something may look at after the present instruction. */
   liveFlags: number = Flag.All;
@@ -109,12 +122,25 @@ export class GuestState {
   }
 
   write(register: number, value: Code): Code {
-    if (register >= Reg.S0) return this.put(register, value);
+    if (register >= Reg.S0) return this.writeSingle(register, w.asSingle(value));
     if (register >= Reg.PC) return set(Local.Result, value);
     const aligned = register === Reg.SP ? w.and(value, int(~3)) : value;
     const chosen = this.predicated ? w.select(get(Local.Holds), aligned, this.read(register)) : aligned;
     this.cached |= 1 << register;
     return this.loops ? set(Local.R0 + register, chosen) : this.put(register, tee(Local.R0 + register, chosen));
+  }
+
+  /** One of S0 to S31 as a number, under the rule of `read`. */
+  readSingle(register: number): Code {
+    const index = register - Reg.S0;
+    if (this.cachedSingles & (1 << index)) return get(FloatLocal.S0 + index);
+    this.cachedSingles |= 1 << index;
+    return tee(FloatLocal.S0 + index, w.loadSingle(this.space.registers + 4 * register));
+  }
+
+  writeSingle(register: number, value: Code): Code {
+    this.cachedSingles |= 1 << (register - Reg.S0);
+    return w.storeSingle(this.space.registers + 4 * register, tee(FloatLocal.S0 + register - Reg.S0, value));
   }
 
   /** Loads every register that a loop's instructions name, to be kept in its local from one round to the next. */
@@ -124,7 +150,13 @@ export class GuestState {
       this.unstored |= written & ALL_BUT_PC;
       for (const register of [rd, rn, rm, ra]) if (register < Reg.PC) named |= 1 << register;
     }
-    return registersIn((named | this.unstored) & ALL_BUT_PC).map((register) => set(Local.A, this.read(register)));
+    const singles = instructions.flatMap(({ kind, rd, rn, rm }) =>
+      kind === Kind.Float ? [rd, rn, rm].filter(isSingle) : [],
+    );
+    return [
+      registersIn((named | this.unstored) & ALL_BUT_PC).map((register) => set(Local.A, this.read(register))),
+      [...new Set(singles)].map((register) => set(FloatLocal.Result, this.readSingle(register))),
+    ];
   }
 
   /** Stores what a loop has kept in locals. */

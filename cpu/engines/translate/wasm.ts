@@ -17,6 +17,8 @@ export { type Code, Label } from "./wasm-writer.ts";
 
 const I32 = 0x7f;
 export const I64 = 0x7e;
+export const F32 = 0x7d;
+export const F64 = 0x7c;
 const SIMD = 0xfd;
 
 const ZERO = "\x41\x00";
@@ -84,6 +86,8 @@ export const high32: Unary = unary(0x42, 32, 0x88, 0xa7);
 export const toHigh: Unary = unary(0xad, 0x42, 32, 0x86);
 
 export const ltSingle: Binary = binary(0x5d);
+export const absSingle: Unary = unary(0x8b);
+export const negSingle: Unary = unary(0x8c);
 export const sqrtSingle: Unary = unary(0x91);
 export const addSingle: Binary = binary(0x92);
 export const subSingle: Binary = binary(0x93);
@@ -96,7 +100,6 @@ export const promote: Unary = unary(0xbb);
 export const bitsOfSingle: Unary = unary(0xbc);
 export const bitsOfDouble: Unary = unary(0xbd);
 export const asSingle: Unary = unary(0xbe);
-export const asDouble: Unary = unary(0xbf);
 /** A single as a signed word. It saturates. */
 export const truncate: Unary = unary(0xfc, 0);
 
@@ -163,6 +166,14 @@ export function store(offset: number, value: Code, base: Code = ZERO, width: num
   return (
     joined(base) + joined(value) + unsigned(width === 4 ? 0x36 : width === 1 ? 0x3a : 0x3b) + memoryOperand(offset)
   );
+}
+
+export function loadSingle(offset: number): Code {
+  return `${ZERO}\x2a${memoryOperand(offset)}`;
+}
+
+export function storeSingle(offset: number, value: Code): Code {
+  return `${ZERO}${joined(value)}\x38${memoryOperand(offset)}`;
 }
 
 /** Four signed words at once. */
