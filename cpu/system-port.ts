@@ -21,7 +21,7 @@ export const enum RunState {
 export interface SystemPort {
   readonly core: CoreDescription;
   /** `prepare` does what must come before a floating-point instruction, or throws its fault. */
-  readonly fpu: { readonly accessible: boolean; prepare(): void } | undefined;
+  readonly fpu: { readonly accessible: boolean; prepare(): void; statusChanged(): void } | undefined;
   readonly runState: RunState;
   readonly stack: StackWindow;
   readonly privileged: boolean;

@@ -92,7 +92,7 @@ export class Chip {
     this.diagnostics.filters.add((_, severity) =>
       this.flash.tools.some(({ isActive }) => isActive) ? "note" : severity,
     );
-    const config = { ...part.core, interrupts: part.interrupts.length };
+    const config = { ...part.core, interrupts: part.interrupts.length, fpuInterrupt: part.interrupts.indexOf("FPU") };
     const [code, host] = [this.flash.art, this.coreHost()];
     this.core = new Core({ context, heap, bus, code, counters, config, host, engine, tuning });
     this.stacks = new CallStacks(symbols, this.core, bus, () => this.power.status.resets + 1);

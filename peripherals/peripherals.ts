@@ -14,7 +14,7 @@ import { Dma } from "./dma/dma.ts";
 import { DmaRequests } from "./dma/requests.ts";
 import { Exti, ExtiLine } from "./exti.ts";
 import { Gpio } from "./gpio/gpio.ts";
-import { PINS_PER_PORT, type Pin, PORT_LETTERS, parsePin, portOf } from "./gpio/pin.ts";
+import { PINS_PER_PORT, type Pin, parsePin, portOf } from "./gpio/pin.ts";
 import { PinRouting } from "./gpio/routing.ts";
 import { Iwdg } from "./iwdg.ts";
 import { Pwr } from "./pwr.ts";
@@ -149,7 +149,7 @@ export class Peripherals {
       leaveStandby: () => requestReset("standby"),
     });
     wiring.addAll("PWR", () => this.pwr);
-    const gpio = new Gpio(context);
+    const gpio = new Gpio(context, part);
     this.gpio = gpio;
     const routing = new PinRouting(context, gpio, part.pins);
     this.routing = routing;
@@ -296,7 +296,7 @@ export class Peripherals {
     return Array.from(
       { length: PINS_PER_PORT },
       (_, line) => this.syscfg.portOfLine(line) * PINS_PER_PORT + line,
-    ).filter((pin, line) => this.exti.heardLines & (1 << line) && portOf(pin) < PORT_LETTERS.length);
+    ).filter((pin, line) => this.exti.heardLines & (1 << line) && this.gpio.has(pin));
   }
 
   isUnmodelled(address: number): boolean {

@@ -248,6 +248,12 @@ export function isStore({ op }: Instruction): boolean {
   return op === Op.Store || op === Op.StoreDual || op === Op.StoreMultiple || op === Op.StoreFloat;
 }
 
+/** An LDM, an STM, or one of the FPU's of up to 16 words: the pipeline is told of no more that are left out. */
+export function isSuspendable({ op, variant, count }: Instruction): boolean {
+  if (op === Op.LoadFloat || op === Op.StoreFloat) return variant === 1 && count <= 16;
+  return op === Op.LoadMultiple || op === Op.StoreMultiple;
+}
+
 export function usesFpu({ op, kind }: Instruction): boolean {
   return kind === Kind.Float || op === Op.LoadFloat || op === Op.StoreFloat;
 }

@@ -1,6 +1,18 @@
 import type { Clock } from "../../base/clock.ts";
-import { advanceIt, countBits, extend, Kind, lowestBit, Op, Shift, unhandled } from "../decode/instruction.ts";
+import {
+  advanceIt,
+  countBits,
+  extend,
+  isSuspendable,
+  Kind,
+  lowestBit,
+  Op,
+  Shift,
+  unhandled,
+  usesFpu,
+} from "../decode/instruction.ts";
 import { Fault } from "../fault.ts";
+import { Fpscr } from "../fpu/rounding.ts";
 import { ExecOutcome } from "../pipeline/outcome.ts";
 import { type TimedInstruction, Unit } from "../pipeline/timed-instruction.ts";
 import { isContinuation, Reg } from "../registers.ts";
@@ -130,7 +142,9 @@ export class Executor {
     else if (i.kind === Kind.Dsp) computeDsp(r, i);
     else if (i.kind === Kind.Float) {
       this.useFpu();
+      const errors = r[Reg.FPSCR] & Fpscr.Errors;
       computeFloat(r, i);
+      if ((r[Reg.FPSCR] & Fpscr.Errors) !== errors) this.system.fpu?.statusChanged();
     } else return this.transferOrJump(i, next);
     return next;
   }
@@ -213,8 +227,7 @@ export class Executor {
         return next;
       case Op.LoadFloat:
       case Op.StoreFloat:
-        this.transferFloats(i);
-        return next;
+        return this.transferFloats(i, r[i.rn], 0);
       case Op.LoadMultiple:
       case Op.StoreMultiple:
         return this.transferMultiple(i, r[i.rn], i.list);
@@ -247,22 +260,29 @@ export class Executor {
     this.hiddenEffects++;
   }
 
-  /** No interrupt comes between its transfers. */
-  private transferFloats(i: TimedInstruction): void {
+  /** From its word `first` on. An interrupt can come between two doublewords, and ICI then has the number of the next. */
+  private transferFloats(i: TimedInstruction, base: number, first: number): number {
     const { r, port, loaded } = this;
+    const loads = i.op === Op.LoadFloat;
+    const single = i.rd - Reg.S0;
     this.useFpu();
-    const base = r[i.rn];
-    const address = (base + i.imm) | 0;
-    port.demandAlignment(address, 4);
-    if (i.op === Op.LoadFloat) {
-      for (let word = 0; word < i.count; word++) loaded[word] = port.load(i, (address + 4 * word) | 0, 4);
-      for (let word = 0; word < i.count; word++) r[i.rd + word] = loaded[word];
-    } else {
-      port.beginStores();
-      for (let word = 0; word < i.count; word++) port.store(i, (address + 4 * word) | 0, 4, r[i.rd + word]);
-      port.endStores();
+    port.demandAlignment((base + i.imm) | 0, 4);
+    if (!loads) port.beginStores();
+    let word = first;
+    for (; word < i.count; word++) {
+      if (word > first && isSuspendable(i) && port.isInterrupted(i, word - first) && (single + word) % 2 === 0) break;
+      const address = (base + i.imm + 4 * word) | 0;
+      if (loads) loaded[word] = port.load(i, address, 4);
+      else port.store(i, address, 4, r[i.rd + word]);
     }
+    port.endStores();
+    port.outcome |=
+      ((first + i.count - word) << ExecOutcome.OmittedShift) | (word < i.count ? ExecOutcome.Suspended : 0);
+    if (word < i.count && port.outcome & ExecOutcome.InItBlock) return i.address;
+    if (loads) for (let done = first; done < word; done++) r[i.rd + done] = loaded[done];
+    if (word < i.count) return this.continueLater(i, base, (single + word) / 2);
     if (i.writesBack) writeRegister(r, i.rn, (base + i.step) | 0);
+    return (i.address + i.size) | 0;
   }
 
   /** An LDM or STM, for the registers in `list`. An interrupt can come between any two. */
@@ -288,27 +308,31 @@ export class Executor {
     return loads && list >> Reg.PC ? this.exchange(i, loaded[Reg.PC]) : (i.address + i.size) | 0;
   }
 
-  /**
-   * ARMv7-M B1.5.10. It starts again if ITSTATE is in use, or if it has loaded its own base. A push has already moved SP,
-   * so that the exception's frame goes below what it has stored.
-   */
+  /** ARMv7-M B1.5.10. It starts again if ITSTATE is in use, or if it has loaded its own base. */
   private suspend(i: TimedInstruction, base: number, done: number, rest: number): number {
-    const { r, port } = this;
+    const { port } = this;
     const loads = i.op === Op.LoadMultiple;
     port.outcome |= ExecOutcome.Suspended;
     if (port.outcome & ExecOutcome.InItBlock || (loads && done & (1 << i.rn))) return i.address;
     if (loads) this.takeLoaded(done);
-    if (i.writesBack && i.step < 0) writeRegister(r, i.rn, (base + i.step) | 0);
-    r[Reg.ITSTATE] = lowestBit(rest) << 4;
+    return this.continueLater(i, base, lowestBit(rest));
+  }
+
+  /** A push has already moved SP, so that the exception's frame goes below what it has stored. */
+  private continueLater(i: TimedInstruction, base: number, register: number): number {
+    if (i.writesBack && i.step < 0) writeRegister(this.r, i.rn, (base + i.step) | 0);
+    this.r[Reg.ITSTATE] = register << 4;
     return i.address;
   }
 
   private continueMultiple(i: TimedInstruction, register: number): number {
-    if ((i.op !== Op.LoadMultiple && i.op !== Op.StoreMultiple) || !(i.list & (1 << register))) {
-      throw new Fault("INVSTATE", NOTHING_TO_CONTINUE);
-    }
+    const word = Reg.S0 + 2 * register - i.rd;
+    const fits = usesFpu(i) ? word > 0 && word < i.count : (i.list & (1 << register)) !== 0;
+    if (!isSuspendable(i) || !fits) throw new Fault("INVSTATE", NOTHING_TO_CONTINUE);
     const base = (this.r[i.rn] - (i.writesBack && i.step < 0 ? i.step : 0)) | 0;
-    const next = this.transferMultiple(i, base, i.list & (-1 << register));
+    const next = usesFpu(i)
+      ? this.transferFloats(i, base, word)
+      : this.transferMultiple(i, base, i.list & (-1 << register));
     if (!(this.port.outcome & ExecOutcome.Suspended)) this.r[Reg.ITSTATE] = 0;
     return next;
   }

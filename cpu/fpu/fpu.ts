@@ -76,6 +76,13 @@ export class Fpu {
     return this.refusal(this.parts.special.privileged) === undefined;
   }
 
+  /** Has the interrupt line follow FPSCR. */
+  statusChanged(): void {
+    const { config, nvic } = this.parts;
+    if (config.fpuInterrupt !== undefined)
+      nvic.setLevel(Exception.FirstInterrupt + config.fpuInterrupt, (this.r[Reg.FPSCR] & Fpscr.Errors) !== 0);
+  }
+
   /** ExecuteFPCheck, which an instruction needs only while `Reg.FpuReady` is 0. */
   prepare(): void {
     const { special, timing } = this.parts;
@@ -92,6 +99,7 @@ export class Fpu {
     if (FPCCR.has(Fpccr.ASPEN) && !special.fields.fpca) {
       this.r[Reg.FPSCR] = FPDSCR.value;
       special.fields.fpca = true;
+      this.statusChanged();
     }
     this.review();
   }
@@ -127,6 +135,7 @@ export class Fpu {
     if (fault) return fault;
     r.set(stacker.words.subarray(0, STACKED_SINGLES), Reg.S0);
     r[Reg.FPSCR] = stacker.words[STACKED_SINGLES] & Fpscr.Writable;
+    this.statusChanged();
     return undefined;
   }
 

@@ -17,6 +17,8 @@ export const enum Fpscr {
   AHP = 1 << 26,
   Modes = RMode | FZ | DN | AHP,
   Flags = 0xf << 28,
+  /** Those that raise the FPU's interrupt on an STM32F4 (PM0214 4.6.7). */
+  Errors = IOC | DZC | OFC | UFC | IDC,
   Writable = Flags | Modes | IOC | DZC | OFC | UFC | IXC | IDC,
 }
 

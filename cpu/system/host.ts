@@ -2,6 +2,8 @@ import type { CoreDescription } from "../../parts/part.ts";
 
 export interface CoreConfig extends CoreDescription {
   readonly interrupts: number;
+  /** The IRQ to which the chip leads the FPU's flags. */
+  readonly fpuInterrupt?: number;
 }
 
 /** What the core tells the chip around it. */

@@ -1,8 +1,11 @@
 import type { ChipContext } from "../../base/chip-context.ts";
+import { listed } from "../../base/format.ts";
+import { InputError } from "../../base/input-error.ts";
 import { Listeners } from "../../base/listeners.ts";
 import { or, type Term, word } from "../../memory/formula.ts";
 import type { Register } from "../../memory/register-bank.ts";
-import { PINS_PER_PORT, type Pin, PORT_LETTERS, portOf } from "./pin.ts";
+import type { Part } from "../../parts/part.ts";
+import { PINS_PER_PORT, type Pin, PORT_LETTERS, pinName, portOf } from "./pin.ts";
 import { GpioPort, type PinSetting } from "./port.ts";
 
 export type PinListener = (pin: Pin, level: boolean) => void;
@@ -12,6 +15,8 @@ export class Gpio {
   readonly ports: readonly GpioPort[];
   /** Rises whenever a pin's setting may have changed. It is no part of the state, and only saves work. */
   revision: number = 0;
+  /** By port. One that the part skips is in `ports` all the same, where nothing reaches it. */
+  private readonly present: readonly boolean[];
   private readonly status: { routesPins: boolean };
   private readonly listeners: Listeners<Parameters<PinListener>> = new Listeners();
   /** By port, the pins that any listener has asked for. */
@@ -19,15 +24,20 @@ export class Gpio {
   /** Pins of these numbers are heard in every port. */
   private sensed: readonly Register[] = [];
 
-  constructor(context: ChipContext) {
+  constructor(
+    context: ChipContext,
+    private readonly part: Part,
+  ) {
     const { state } = context;
-    this.watchedPins = state.words(PORT_LETTERS.length);
+    this.present = [...PORT_LETTERS].map((letter) => part.blocks.some(({ name }) => name === `GPIO${letter}`));
+    const letters = PORT_LETTERS.slice(0, this.present.lastIndexOf(true) + 1);
+    this.watchedPins = state.words(letters.length);
     this.status = state.fields({ routesPins: false });
     const configured = (routesPins: boolean): void => {
       this.status.routesPins ||= routesPins;
       this.revision++;
     };
-    this.ports = [...PORT_LETTERS].map((letter, port) => {
+    this.ports = [...letters].map((letter, port) => {
       const levelsChanged = (changed: number, levels: number): void => this.announce(port, changed, levels);
       const heard = (): Term => this.sensed.reduce((all, lines) => or(all, lines.word), word(this.watchedPins, port));
       return new GpioPort(context, letter, { heard, levelsChanged, configured });
@@ -51,9 +61,13 @@ export class Gpio {
     this.revision++;
   }
 
+  has(pin: Pin): boolean {
+    return this.present[portOf(pin)] ?? false;
+  }
+
   /** Holds a pin high or low from outside, through every reset. `undefined` lets go of it. */
   drive(pin: Pin, level: boolean | undefined): void {
-    this.ports[portOf(pin)].drive(1 << (pin % PINS_PER_PORT), level);
+    this.demand(pin).drive(1 << (pin % PINS_PER_PORT), level);
   }
 
   /** The level at which a pin is held from outside, if it is. */
@@ -67,7 +81,7 @@ export class Gpio {
   }
 
   read(pin: Pin): boolean {
-    return (this.ports[portOf(pin)].levels & (1 << (pin % PINS_PER_PORT))) !== 0;
+    return (this.demand(pin).levels & (1 << (pin % PINS_PER_PORT))) !== 0;
   }
 
   isOnlyPulledUp(pin: Pin): boolean {
@@ -75,11 +89,12 @@ export class Gpio {
   }
 
   settingOf(pin: Pin): PinSetting {
-    return this.ports[portOf(pin)].settingOf(pin % PINS_PER_PORT);
+    return this.demand(pin).settingOf(pin % PINS_PER_PORT);
   }
 
   /** The listener hears of `pin` at least, or of every pin. Returns its remover. */
   onChange(listener: PinListener, pin?: Pin): () => void {
+    if (pin !== undefined) this.demand(pin);
     if (pin === undefined) this.watchedPins.fill(~0);
     else this.watchedPins[portOf(pin)] |= 1 << (pin % PINS_PER_PORT);
     return this.listeners.add(listener);
@@ -89,6 +104,12 @@ export class Gpio {
   sense(listener: PinListener, lines: readonly Register[], always: Pin): void {
     this.onChange(listener, always);
     this.sensed = lines;
+  }
+
+  private demand(pin: Pin): GpioPort {
+    if (this.has(pin)) return this.ports[portOf(pin)];
+    const letters = [...PORT_LETTERS].filter((_, port) => this.present[port]);
+    throw new InputError(`the ${this.part.name} has no ${pinName(pin)}: its ports are ${listed(letters)}`);
   }
 
   private announce(port: number, changed: number, levels: number): void {

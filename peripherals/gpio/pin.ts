@@ -1,6 +1,6 @@
 import { InputError } from "../../base/input-error.ts";
 
-export const PORT_LETTERS = "ABCDEFGHI";
+export const PORT_LETTERS = "ABCDEFGHIJK";
 export const PINS_PER_PORT = 16;
 
 /** 16 times the port's index, plus the pin's number within it. */
@@ -8,8 +8,8 @@ export type Pin = number;
 
 /** `PB0`, in any letter case. */
 export function parsePin(name: string): Pin {
-  const match = /^P([A-I])(0?\d|1[0-5])$/.exec(name.trim().toUpperCase());
-  if (!match) throw new InputError(`${JSON.stringify(name)} is not a pin: pins are named PA0 to PI15`);
+  const match = /^P([A-K])(0?\d|1[0-5])$/.exec(name.trim().toUpperCase());
+  if (!match) throw new InputError(`${JSON.stringify(name)} is not a pin: pins are named PA0 to PK15`);
   return PORT_LETTERS.indexOf(match[1]) * PINS_PER_PORT + Number(match[2]);
 }
 

@@ -89,8 +89,17 @@ describe("an STM32F4", () => {
     const { board, load } = chip("STM32F411CE");
     load(0x40006400);
     expect(board.diagnostics[0].message).toMatch(/^The STM32F411CE has no CAN1: only the F405, /);
+    expect(() => board.drive("PF0", 1)).toThrow("has no PF0: its ports are A, B, C, D, E and H");
     expect(() => board.uart("USART3")).toThrow("USART1, USART2");
     expect(() => chip("STM32F411CE", { place: ["stack=sram2"] })).toThrow("has no SRAM2");
+  });
+
+  it("has ports J and K on an F429, and on no F2", () => {
+    const { board, store, load } = chip("STM32F429NI", { pins: ["PJ3=1"] });
+    store([AHB1ENR, 3 << 9], [0x40022800, 1 << 14], [0x40022818, 1 << 7]);
+    expect([load(0x40022410), board.pin("PK7")]).toEqual([8, 1]);
+    expect(() => new Board({ pins: ["PJ3=1"] })).toThrow("has no PJ3");
+    expect(() => readyBoard().run({ until: "pin:PJ3=1" })).toThrow("has no PJ3");
   });
 
   it("keeps data in the CCM until the power goes, where neither DMA nor a fetch reaches it", () => {

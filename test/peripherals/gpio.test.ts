@@ -80,7 +80,7 @@ describe("GPIO (RM0090 8)", () => {
 
   it("names pins", () => {
     expect([" pb0", "PI15", "PA07"].map(parsePin)).toEqual([16, 143, 7]);
-    for (const name of ["PJ0", "PA16", "", "PA"]) expect(() => parsePin(name)).toThrow(InputError);
+    for (const name of ["PL0", "PA16", "", "PA"]) expect(() => parsePin(name)).toThrow(InputError);
   });
 });
 

@@ -23,18 +23,25 @@ const TWO_TO_THE_31 = 0x4f000000;
 /** The bits of a double's fraction that a single lacks, and what they hold midway between two singles. */
 const [BELOW_SINGLE, MIDWAY] = [2 ** 29 - 1, 2 ** 28];
 
+/** In place of FPSCR: nothing was done, since the instruction would raise the FPU's interrupt. */
+const WOULD_INTERRUPT = -1;
+
 /** What generated code imports. It gives an instruction's bits and FPSCR, and gets FPSCR back. */
 export function floatHelper(r: Int32Array): (bits: number, fpscr: number) => number {
   const known = new Map<number, Instruction>();
-  return (bits) => {
+  return (bits, fpscr) => {
     let instruction = known.get(bits);
     if (!instruction) {
       instruction = new Instruction(0, 4, bits);
       decode(instruction);
       known.set(bits, instruction);
     }
+    const old = r[instruction.rd];
     computeFloat(r, instruction);
-    return r[Reg.FPSCR];
+    if (fpscr & Fpscr.Errors || !(r[Reg.FPSCR] & Fpscr.Errors)) return r[Reg.FPSCR];
+    r[instruction.rd] = old;
+    r[Reg.FPSCR] = fpscr;
+    return WOULD_INTERRUPT;
   };
 }
 
@@ -57,7 +64,8 @@ function limitFor(fpscr: Code): Code {
 
 /** It leaves the result in the register's stored word. */
 function exactly(guest: GuestState, { bits }: Instruction): Code {
-  return limitFor(w.call(Import.Float, int(bits), guest.stored(Reg.FPSCR)));
+  const fpscr = tee(Local.A, w.call(Import.Float, int(bits), guest.stored(Reg.FPSCR)));
+  return [guest.bailIf(w.eq(fpscr, int(WOULD_INTERRUPT))), limitFor(A)];
 }
 
 function operation(guest: GuestState, i: Instruction): Code {
@@ -71,7 +79,11 @@ function operation(guest: GuestState, i: Instruction): Code {
     case Op.FloatMovePair:
       return [operandBits(guest, i), guest.write(i.rd, A), guest.write(i.ra, B)];
     case Op.FloatWriteStatus:
-      return [guest.put(Reg.FPSCR, w.and(guest.read(i.rm), int(Fpscr.Writable))), limitFor(fpscr)];
+      return [
+        guest.bailIf(w.and(w.xor(tee(Local.B, guest.read(i.rm)), fpscr), int(Fpscr.Errors))),
+        guest.put(Reg.FPSCR, w.and(B, int(Fpscr.Writable))),
+        limitFor(B),
+      ];
     case Op.FloatReadFlags:
       guest.flagSource = FlagSource.Nothing;
       return [

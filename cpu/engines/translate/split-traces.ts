@@ -1,6 +1,8 @@
 // Where events come often, a trace is also split into traces of one instruction, each timed by itself. Generated code
 // then runs right up to the event, and can go on from any instruction after it.
 
+import { isSuspendable, usesFpu } from "../../decode/instruction.ts";
+import { LONGEST_FPU_WAIT } from "../../pipeline/float-unit.ts";
 import { Unit } from "../../pipeline/timed-instruction.ts";
 import { singleClassOf } from "./limits.ts";
 import { copyOf, type Trace, type TraceSlot, writesPc } from "./trace.ts";
@@ -31,9 +33,9 @@ function interruptibleFor(
   { instruction, usesHelper, readsFlash, bits, formulas }: TraceSlot,
   maxLatency: number,
 ): number | undefined {
-  const { unit, list, cycles } = instruction;
+  const { unit, cycles } = instruction;
   if (unit === Unit.MultiCycle) return cycles + 2 ** bits - 1;
-  if (unit !== Unit.Transfer || (list === 0 && !formulas) || usesHelper) return undefined;
+  if (unit !== Unit.Transfer || (!isSuspendable(instruction) && !formulas) || usesHelper) return undefined;
   // The first transfer may wait a cycle for the bus matrix.
-  return 2 + cycles * (readsFlash ? 1 + maxLatency : 1);
+  return 2 + (usesFpu(instruction) ? LONGEST_FPU_WAIT : 0) + cycles * (readsFlash ? 1 + maxLatency : 1);
 }

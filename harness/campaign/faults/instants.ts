@@ -1,6 +1,6 @@
 // The whole machine at chosen points of the update. One run of the update serves hundreds of resets.
 import type { Memory, Write } from "../../../machine/memories.ts";
-import { PINS_PER_PORT, type Pin, PORT_LETTERS } from "../../../peripherals/gpio/pin.ts";
+import { PINS_PER_PORT, type Pin } from "../../../peripherals/gpio/pin.ts";
 import { LinkTap } from "../../links/tap.ts";
 import type { HostState } from "../host-state.ts";
 import { PackedState } from "./packed-state.ts";
@@ -29,8 +29,8 @@ export class Instants {
   ) {
     const { pins } = rerun.machine.connections;
     rerun.rewind();
-    this.drives = [...Array(PORT_LETTERS.length * PINS_PER_PORT).keys()]
-      .filter((pin) => !timedPins.includes(pin))
+    this.drives = [...Array(pins.ports.length * PINS_PER_PORT).keys()]
+      .filter((pin) => pins.has(pin) && !timedPins.includes(pin))
       .map((pin) => [pin, pins.driveOf(pin)]);
   }
 
