@@ -4,8 +4,8 @@ const PAGE_BYTES = 0x10000;
 const REGISTER_WORDS = 60;
 const LOW_BYTES = 320;
 
-/** Room for flash, SRAM and the translator's tables. Pages that are never touched cost no memory. */
-const HEAP_BYTES = 40 << 20;
+/** Room for flash, SRAM, a placement of both and the translator's tables. Pages that are never touched cost no memory. */
+const HEAP_BYTES = 44 << 20;
 
 /** The memory of the heap that was released last. */
 let spare: WebAssembly.Memory | undefined;

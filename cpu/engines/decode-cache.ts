@@ -245,7 +245,7 @@ export class DecodeCache {
     // Code that runs away through external memory shares one site, which keeps the profile bounded.
     const external = instruction.attention & Attention.Uncached && cell < 0;
     instruction.site = this.counters.site(external ? address & 0xf0000000 : address);
-    if (this.bus.placement) relink(instruction, this.bus.placement, this.code.base);
+    if (this.bus.placement) relink(instruction, this.bus.placement, this.code);
     if (this.breakpoints.has(address)) instruction.attention |= Attention.Breakpoint;
     if (cell < 0 && this.bus.ram.isSuspectCode(resolved)) instruction.attention |= Attention.Suspect;
     if (this.spins(instruction)) instruction.attention |= Attention.Spins;

@@ -1,4 +1,5 @@
 // A B or BL cannot reach from flash to SRAM, or back. A linker sends it through a veneer: `ldr.w pc, [pc]` and a literal.
+import type { CodeMemory } from "../../memory/code-memory.ts";
 import { isOnCodeBus } from "../../memory/memory-map.ts";
 import type { Placement } from "../../memory/placement.ts";
 import { decode } from "../decode/decode.ts";
@@ -9,7 +10,7 @@ import { classify, TimedInstruction } from "./timed-instruction.ts";
 export const VENEER = { instruction: 0xf85ff000, literalOffset: 4, bytes: 8 } as const;
 
 /** Gives a branch the veneer that a placement makes necessary, and takes it past one that it makes needless. */
-export function relink(branch: TimedInstruction, placement: Placement, flashBase: number): void {
+export function relink(branch: TimedInstruction, placement: Placement, code: CodeMemory): void {
   if (branch.op !== Op.Branch && branch.op !== Op.BranchLink) return;
   const { oldVeneers, newVeneers, spareVeneer } = placement.layout;
   const from = branch.address >>> 0;
@@ -23,7 +24,7 @@ export function relink(branch: TimedInstruction, placement: Placement, flashBase
   decode(veneer);
   classify(veneer, { singleCycleMultiplier: false, overlapsWriteBack: false });
   veneer.site = branch.site;
-  veneer.cell = branch.cell < 0 ? branch.cell : (newVeneers.get(to) ?? spareVeneer) - flashBase;
+  veneer.cell = branch.cell < 0 ? branch.cell : code.locate(newVeneers.get(to) ?? spareVeneer);
   branch.veneer = veneer;
 }
 

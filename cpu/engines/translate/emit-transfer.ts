@@ -186,10 +186,8 @@ function locateAnywhere(guest: GuestState, i: TimedInstruction, width: number, c
     const unless = count === 1 ? guest.bailIf(w.eqz(isHit)) : guest.bail();
     return [w.when(w.eqz(flashBytes), unless), set(Local.B, int(cell)), inFlash];
   }
-  const distance = w.sub(ADDRESS, int(code.base));
-  const offset = code.canSwap ? w.xor(distance, load(code.dataSide.byteOffset + 4 * DataSide.Swap)) : distance;
   return w.when(
-    w.below(tee(Local.B, offset), flashBytes),
+    w.below(tee(Local.B, cellAtAddress(guest)), flashBytes),
     [
       width === 1 ? [] : guest.bailIf(w.and(ADDRESS, int(width - 1))),
       count === 1 ? [] : guest.bailIf(w.above(w.add(get(Local.B), int(4 * count)), flashBytes)),
@@ -203,6 +201,12 @@ function locateAnywhere(guest: GuestState, i: TimedInstruction, width: number, c
       set(Local.B, int(-1)),
     ],
   );
+}
+
+/** The offset in flash of `Local.Address`, if it lies there. */
+function cellAtAddress({ space: { code } }: GuestState): Code {
+  const distance = w.sub(ADDRESS, int(code.base));
+  return code.canSwap ? w.xor(distance, load(code.dataSide.byteOffset + 4 * DataSide.Swap)) : distance;
 }
 
 /** Bails out if anybody must hear of a read from the offset in `Local.B`. */
@@ -222,9 +226,9 @@ function markLoad({ space }: GuestState, word: number): Code {
 
 function readFlash(guest: GuestState, i: TimedInstruction, width: number, count: number): Code {
   const literal = literalCell(guest, i, count === 1 ? i.width : 4 * count) >= 0;
-  const { placement, code } = guest.space;
+  const { placement } = guest.space;
   const reads = Array.from({ length: count }, (_, n) => {
-    const cell = placement ? w.add(ADDRESS, int(4 * n - code.base)) : w.add(get(Local.B), int(4 * n));
+    const cell = w.add(placement ? cellAtAddress(guest) : get(Local.B), int(4 * n));
     const line = w.shr(cell, int(LINE_SHIFT));
     // A call would make a loop keep its registers in memory. Elsewhere, it keeps the code small.
     const beyondBuffer = guest.loops
