@@ -1,5 +1,5 @@
 import type { Size } from "../base/bytes.ts";
-import type { Formula, Term } from "./formula.ts";
+import type { Formula, Term, TimerFormula } from "./formula.ts";
 import type { DescribedRegister } from "./register-meaning.ts";
 
 /** Who makes an access. Only the core can be stalled: the others must not reach `Clock.stallWhile`. */
@@ -37,6 +37,9 @@ export interface Port {
   /** What `read` and `write` come to, if that can be said. */
   readFormula(): Formula | undefined;
   writeFormula(value: Term): Formula | undefined;
+  /** Its peripheral's, and what an access comes to by that. */
+  readonly timerFormula?: TimerFormula;
+  timedFormula?(loads: boolean): Formula | undefined;
   /** Whether a read by the instruction at `pc` needs the hooks, whatever the formula says. */
   isHeardAt(pc: number): boolean;
   read(): number;

@@ -1,7 +1,7 @@
 import { type Size, sizeMask } from "../base/bytes.ts";
 import type { StateStore } from "../base/state.ts";
 import type { Answers, Counting, Device, Master, Port, PortGate } from "./device.ts";
-import { and, blend, type Formula, shl, type Term, word } from "./formula.ts";
+import { and, blend, DATA, type Formula, mul, type Term, type TimerFormula, word } from "./formula.ts";
 import type { DescribedRegister, RegisterMeaning, Role } from "./register-meaning.ts";
 
 /** One store to a register. A narrow store is already moved to its byte lanes. */
@@ -168,6 +168,7 @@ class RegisterPort implements Port {
     offset: number,
     private readonly size: Size,
     repeats: boolean,
+    readonly timerFormula: TimerFormula | undefined,
   ) {
     const { afterRead, counting } = register.spec;
     this.spec = register.spec;
@@ -194,13 +195,19 @@ class RegisterPort implements Port {
 
   writeFormula(value: Term): Formula | undefined {
     const { writable, clearedByOne, clearedByZero, accepts, afterWrite, writeFormula } = this.spec;
-    const isSimple = !this.storeCheck && !accepts && !(clearedByOne | clearedByZero) && this.spread === 1 << this.shift;
+    const isSimple = !this.storeCheck && !accepts && !(clearedByOne | clearedByZero);
     if (!isSimple || (afterWrite && !writeFormula)) return undefined;
-    const [data, previous] = [shl(and(value, this.mask), this.shift), this.register.word];
+    const [data, previous] = [this.inLanes(value), this.register.word];
     const kept = writable & this.lanes;
     const stored = kept === 0 ? previous : blend(kept, data, previous);
     const { unless, sets = [] } = writeFormula?.(data, stored) ?? {};
     return { unless, sets: kept === 0 ? sets : [[previous, stored], ...sets] };
+  }
+
+  timedFormula(loads: boolean): Formula | undefined {
+    const { timerFormula, spec } = this;
+    if (loads) return timerFormula?.reads[spec.offset];
+    return this.storeCheck ? undefined : timerFormula?.writes[spec.offset]?.(this.inLanes(DATA));
   }
 
   isHeardAt(pc: number): boolean {
@@ -232,6 +239,10 @@ class RegisterPort implements Port {
     register.value = afterStore(spec, previous, data, this.lanes);
     if (spec.afterWrite !== undefined) spec.afterWrite(store);
   }
+
+  private inLanes(value: Term): Term {
+    return mul(and(value, this.mask), this.spread);
+  }
 }
 
 /** A block of named registers, accessible at any width. Other offsets read as zero and ignore stores. */
@@ -239,6 +250,7 @@ export class RegisterBank<Name extends string = string> implements Device {
   readonly registers: Readonly<Record<Name, Register>>;
   /** Set while the peripheral is built. */
   answers: Answers | undefined = undefined;
+  timerFormula: () => TimerFormula | undefined = () => undefined;
   private readonly values: Uint32Array;
   private readonly resetValues: number[] = [];
   private readonly byWord: (Register | undefined)[] = [];
@@ -338,6 +350,6 @@ export class RegisterBank<Name extends string = string> implements Device {
 
   protected portTo(offset: number, size: Size, repeats: boolean): Port | undefined {
     const register = this.byWord[offset >> 2];
-    return register && new RegisterPort(register, offset, size, repeats);
+    return register && new RegisterPort(register, offset, size, repeats, this.timerFormula());
   }
 }

@@ -79,7 +79,12 @@ export class LinkPins {
 
   /** Traffic is flowing. This is called for every frame, so it is kept small enough to be inlined. */
   carry(needed: Needed): void {
-    if (needed !== this.latest || this.revision !== this.routing.gpio.revision) this.checkOnce(needed);
+    if (!this.hasCarried(needed)) this.checkOnce(needed);
+  }
+
+  /** Whether `carry` would do nothing. */
+  hasCarried(needed: Needed): boolean {
+    return needed === this.latest && this.revision === this.routing.gpio.revision;
   }
 
   private checkOnce(needed: Needed): void {

@@ -45,6 +45,15 @@ export class SpiBus {
     this.nobody = new NoteOnce(context, "nothing-there");
   }
 
+  get isEmpty(): boolean {
+    return this.attached.length === 0;
+  }
+
+  /** Whether `answerRead` can still come to anything. */
+  get countsAnswers(): boolean {
+    return this.now.unanswered < UNANSWERED.neverSelected;
+  }
+
   /** Returns the remover. */
   attach(device: SpiDevice, chipSelect?: Pin): () => void {
     return this.add({ device, chipSelect }, (selected) => device.select?.(selected));

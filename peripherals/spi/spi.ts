@@ -4,7 +4,7 @@ import { hex, plural } from "../../base/format.ts";
 import type { SpiChip, SpiMaster } from "../../memory/board-buses.ts";
 import type { InterruptLine, Master } from "../../memory/device.ts";
 import { FlagTable } from "../../memory/flags.ts";
-import { and } from "../../memory/formula.ts";
+import { and, type TimerFormula } from "../../memory/formula.ts";
 import type { RegisterBank } from "../../memory/register-bank.ts";
 import type { DmaRequest, DmaRequests } from "../dma/requests.ts";
 import type { Gpio } from "../gpio/gpio.ts";
@@ -16,6 +16,7 @@ import type { BusClock, Peripheral } from "../shared/peripheral.ts";
 import { enforce, type RuleChecker } from "../shared/rules.ts";
 import { LINE_HIGH, type Listener, SpiBus, type SpiDevice } from "./bus.ts";
 import { spiFlags } from "./flags.ts";
+import { spiFormula, Word } from "./formulas.ts";
 import {
   CR1,
   CR2,
@@ -47,16 +48,11 @@ function masterNeeds(cr1: number, listener: NonNullable<Listener>): Needed {
   return cr1 & CR1.BIDIMODE ? NEEDED.mosi : cr1 & CR1.RXONLY ? NEEDED.miso : NEEDED.both;
 }
 
-/** `bitsLeft` is of the frame that a slave is in the middle of. `lost` counts the frames that found DR full. */
-const AT_RESET = {
-  waiting: 0,
-  shifting: 0,
-  bitsLeft: 0,
-  lost: 0,
-  readSinceOverrun: false,
-  faultSeen: false,
-  wasWritten: false,
-};
+/** `bitsLeft` is of the frame that a slave is in the middle of. */
+const AT_RESET = { bitsLeft: 0, readSinceOverrun: false, faultSeen: false, wasWritten: false };
+
+/** The wait for a longer frame is better skipped. */
+const MAX_SHORT_FRAME_CYCLES = 512;
 
 export interface SpiWiring {
   readonly gate: BusClock;
@@ -78,6 +74,7 @@ export class Spi implements Peripheral, SpiChip, SpiMaster, SpiView {
   private readonly txRequest: DmaRequest;
   private readonly unmodelled: NoteOnce;
   private readonly status: typeof AT_RESET;
+  private readonly words: Uint32Array;
 
   constructor(
     private readonly context: ChipContext,
@@ -126,6 +123,10 @@ export class Spi implements Peripheral, SpiChip, SpiMaster, SpiView {
     this.txRequest = wiring.dma.connect(name, "TX");
     this.unmodelled = new NoteOnce(context, "unmodelled");
     this.status = state.fields({ ...AT_RESET });
+    this.words = state.array(state.words(Word.Count));
+    let formula: TimerFormula | undefined;
+    this.device.timerFormula = () =>
+      (formula ??= spiFormula(this.registers, this.words, this.frameEnd, () => this.prepareFormulas()));
     this.bus = new SpiBus(context, name, wiring.gpio, wiring.pins);
     this.rules = enforce(context, this.device, SPI_RULES, this);
     this.device.answers = new FlagTable(context.diagnostics, () => spiFlags(this.registers));
@@ -164,7 +165,7 @@ export class Spi implements Peripheral, SpiChip, SpiMaster, SpiView {
     this.wiring.pins.carry(this.slaveNeeds);
     if (master && master.mode !== this.mode) this.rules.check("other mode");
     const cr1 = this.registers.CR1.value;
-    this.status.shifting = wireOrder(cr1, this.status.waiting);
+    this.words[Word.Shifting] = wireOrder(cr1, this.words[Word.Waiting]);
     this.status.bitsLeft = frameBits(cr1);
     this.registers.SR.put(SR.TXE, true);
     this.update();
@@ -175,10 +176,12 @@ export class Spi implements Peripheral, SpiChip, SpiMaster, SpiView {
     const { status } = this;
     if (!this.isSelectedSlave) return 0xff;
     this.begin();
-    const sent = this.receiveOnly ? 0xff : (status.shifting >> (frameBits(this.registers.CR1.value) - 8)) & 0xff;
-    status.shifting = ((status.shifting << 8) | byte) & LINE_HIGH;
+    const sent = this.receiveOnly
+      ? 0xff
+      : (this.words[Word.Shifting] >> (frameBits(this.registers.CR1.value) - 8)) & 0xff;
+    this.words[Word.Shifting] = ((this.words[Word.Shifting] << 8) | byte) & LINE_HIGH;
     status.bitsLeft = Math.max(0, status.bitsLeft - 8);
-    if (status.bitsLeft === 0) this.frameReceived(status.shifting);
+    if (status.bitsLeft === 0) this.frameReceived(this.words[Word.Shifting]);
     return sent;
   }
 
@@ -186,6 +189,7 @@ export class Spi implements Peripheral, SpiChip, SpiMaster, SpiView {
     this.device.reset();
     this.frameEnd.cancel();
     Object.assign(this.status, AT_RESET);
+    this.words.fill(0);
     this.controlWritten();
   }
 
@@ -264,7 +268,7 @@ export class Spi implements Peripheral, SpiChip, SpiMaster, SpiView {
   private dataRead(master: Master): void {
     const { SR: sr } = this.registers;
     this.status.readSinceOverrun = sr.has(SR.OVR);
-    if (this.status.lost > 0) this.readAfterOverrun(master);
+    if (this.words[Word.Lost] > 0) this.readAfterOverrun(master);
     if (sr.has(SR.RXNE) && !sr.has(SR.OVR) && this.registers.CR1.has(CR1.MSTR)) this.bus.answerRead();
     sr.put(SR.RXNE, false);
     if (this.registers.CR2.value !== 0) this.update();
@@ -274,8 +278,8 @@ export class Spi implements Peripheral, SpiChip, SpiMaster, SpiView {
   private readAfterOverrun(master: Master): void {
     const { CR1: cr1, DR } = this.registers;
     const { name } = this.device;
-    const [{ lost }, { value }] = [this.status, DR];
-    this.status.lost = 0;
+    const [lost, { value }] = [this.words[Word.Lost], DR];
+    this.words[Word.Lost] = 0;
     if (master === "core" && cr1.has(CR1.MSTR) && !this.frameEnd.active && !receivesOnly(cr1.value)) return;
     const advice = cr1.has(CR1.MSTR) ? " Read DR for every frame sent, or read DR and then SR before receiving." : "";
     this.context.diagnostics.discarded(
@@ -290,7 +294,7 @@ export class Spi implements Peripheral, SpiChip, SpiMaster, SpiView {
     const { SR: sr } = this.registers;
     const flags = sr.value;
     if (!(flags & SR.TXE)) this.rules.check("overwrite");
-    this.status.waiting = data;
+    this.words[Word.Waiting] = data;
     this.status.wasWritten = true;
     sr.value = flags & ~SR.TXE;
     this.update();
@@ -298,7 +302,7 @@ export class Spi implements Peripheral, SpiChip, SpiMaster, SpiView {
 
   private endFrame(): void {
     const cr1 = this.registers.CR1.value;
-    this.frameReceived(this.bus.exchange(wireOrder(cr1, this.status.shifting), frameBits(cr1)));
+    this.frameReceived(this.bus.exchange(wireOrder(cr1, this.words[Word.Shifting]), frameBits(cr1)));
   }
 
   private frameReceived(answer: number): void {
@@ -307,7 +311,7 @@ export class Spi implements Peripheral, SpiChip, SpiMaster, SpiView {
     if (~cr1 & (CR1.BIDIMODE | CR1.BIDIOE)) {
       const flags = sr.value;
       const overrun = flags & (SR.RXNE | SR.OVR);
-      if (overrun) this.status.lost++;
+      if (overrun) this.words[Word.Lost]++;
       else DR.value = wireOrder(cr1, answer);
       sr.value = flags | (overrun ? SR.OVR : SR.RXNE);
     }
@@ -317,11 +321,32 @@ export class Spi implements Peripheral, SpiChip, SpiMaster, SpiView {
   private startFrame(cr1: number): void {
     const { gate, pins } = this.wiring;
     if (~cr1 & (CR1.SPE | CR1.MSTR) || !gate.enabled) return;
-    this.status.shifting = receivesOnly(cr1) ? LINE_HIGH : this.status.waiting;
+    this.words[Word.Shifting] = receivesOnly(cr1) ? LINE_HIGH : this.words[Word.Waiting];
     this.registers.SR.value |= SR.TXE;
-    this.frameEnd.afterCycles(frameBits(cr1) * prescaler(cr1) * gate.divider);
+    this.frameEnd.afterCycles(this.frameCycles(cr1));
     const listener = this.bus.beginFrame(this);
     pins.carry(listener ? masterNeeds(cr1, listener) : NEEDED.any);
+  }
+
+  private frameCycles(cr1: number): number {
+    return frameBits(cr1) * prescaler(cr1) * this.wiring.gate.divider;
+  }
+
+  private prepareFormulas(): boolean {
+    const { words, status, bus } = this;
+    if (!bus.isEmpty || this.registers.CR2.value !== 0) return false;
+    const cr1 = this.registers.CR1.value;
+    words[Word.FrameCycles] = this.frameCycles(cr1);
+    words[Word.Answer] = wireOrder(cr1, LINE_HIGH);
+    words[Word.ReadsAreHeard] = bus.countsAnswers ? 1 : 0;
+    return (
+      (cr1 & (CR1.SPE | CR1.MSTR | CR1.RXONLY | CR1.BIDIMODE)) === (CR1.SPE | CR1.MSTR) &&
+      words[Word.FrameCycles] <= MAX_SHORT_FRAME_CYCLES &&
+      status.wasWritten &&
+      !(status.readSinceOverrun || status.faultSeen || status.bitsLeft > 0 || this.registers.SR.has(SR.MODF)) &&
+      this.wiring.gate.enabled &&
+      this.wiring.pins.hasCarried(NEEDED.any)
+    );
   }
 
   /** Polled transfers come here twice for each frame, so it reads each register as seldom as it can. */

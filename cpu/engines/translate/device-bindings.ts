@@ -37,7 +37,7 @@ export class DeviceBinding implements Accessor {
     private readonly watchpoints: Watchpoints,
     /** A signed word. */
     readonly address: number,
-    private readonly size: Size,
+    readonly size: Size,
     readonly route: number,
     private readonly device: Device,
     private readonly offset: number,

@@ -34,14 +34,13 @@ export function emitHelperCall(guest: GuestState, path: number, cache: number): 
     ),
     w.xor(load(TimingEntry.Route, get(Local.Entry)), load(cache + InlineCache.Route)),
   );
-  const body = isPlainAccess(i) ? [addressOf(guest, i), w.when(changed, execute), access(guest, site, cache)] : execute;
+  const body = isPlainAccess(i) ? [addressOf(guest, i), w.when(changed, execute), access(guest, cache)] : execute;
   return [handOver, w.block(done, body), itstate === 0 ? [] : guest.put(Reg.ITSTATE, int(0))];
 }
 
-function access(guest: GuestState, site: Code, cache: number): Code {
+function access(guest: GuestState, cache: number): Code {
   const { instruction: i } = guest.slot;
   const { control } = guest.space;
-  const changes = control + Control.Changes;
   const delays = load(TimingEntry.Delays, get(Local.Entry));
   const end = tee(Local.B, w.add(get(Local.Now), w.sar(delays, int(DELAY_BITS))));
   const waits = w.add(
@@ -59,11 +58,7 @@ function access(guest: GuestState, site: Code, cache: number): Code {
           writeBack(),
           guest.write(i.rd, value),
         ]
-      : [
-          store(changes, w.add(load(changes), int(1))),
-          w.call(Import.Write, site, handedOver, guest.read(i.rd)),
-          writeBack(),
-        ],
+      : [w.call(Import.Write, int(cache), handedOver, guest.read(i.rd)), writeBack()],
     w.when(load(control + Control.Bailed), w.RETURN),
     set(Local.Outcomes, w.add(get(Local.Outcomes), load(cache + InlineCache.Field))),
   ];

@@ -52,7 +52,7 @@ const IMPORTS: readonly w.Signature[] = [
   { name: "divideExtra", parameters: 3, returns: true },
   { name: "execute", parameters: 2, returns: true },
   { name: "readDevice", parameters: 2, returns: true },
-  { name: "write", parameters: 3, returns: false },
+  { name: "writeDevice", parameters: 3, returns: false },
   { name: "checkGates", parameters: 1, returns: false },
   { name: "float", parameters: 2, returns: true },
   { name: "skipWait", parameters: 3, returns: true },

@@ -7,6 +7,7 @@ import type { Grants } from "./grants.ts";
 import type { InlineReads } from "./inline-reads.ts";
 import type { Runtime } from "./runtime.ts";
 import type { StartLimits } from "./start-limits.ts";
+import type { TimerLoan } from "./timer-loan.ts";
 import { NO_PATH, type TimingMemo } from "./timing-memo.ts";
 import { Control, FINISHED, RETURNED, type Workspace } from "./workspace.ts";
 
@@ -15,6 +16,7 @@ export interface ServiceParts {
   readonly memo: TimingMemo;
   readonly limits: StartLimits;
   readonly inlineReads: InlineReads;
+  readonly loan: TimerLoan;
   readonly grants: Grants;
 }
 
@@ -43,10 +45,12 @@ export class EventService {
   /** After `LATE`, `RETURNED` or `FINISHED`: does what is due, and returns where to go on from, or 0. */
   nextTarget(): number {
     const { clock, parts } = this;
-    const { space, memo, limits, inlineReads } = this.own;
+    const { space, memo, limits, inlineReads, loan } = this.own;
     const { control } = space;
     const bailed = space.read(control, Control.Bailed);
+    const isShut = clock.dueTick !== limits.due;
     inlineReads.settle();
+    loan.takeBack();
     if (bailed === FINISHED) {
       if (!this.reenter()) return 0;
     } else {
@@ -55,7 +59,7 @@ export class EventService {
       if (bailed === RETURNED) {
         returnFromException(parts, space.read(control, Control.Outcomes));
         clock.interrupt();
-      } else if (clock.dueTick !== limits.due) return 0;
+      } else if (isShut) return 0;
     }
     if (clock.tick >= clock.dueTick && !this.service()) return 0;
     limits.set(clock.dueTick);

@@ -3,6 +3,7 @@ import type { Diagnostics } from "../../../base/chip-context.ts";
 import type { Clock } from "../../../base/clock.ts";
 import type { Bus } from "../../../memory/bus.ts";
 import { bridgeWaits } from "../../../memory/bus-matrix.ts";
+import type { TimerFormula } from "../../../memory/formula.ts";
 import { advanceIt, Op } from "../../decode/instruction.ts";
 import { hasHiddenEffect } from "../../execute/control.ts";
 import type { Watchpoints } from "../../execute/watchpoints.ts";
@@ -16,6 +17,7 @@ import type { LoopSkipper } from "../skip/loop-skipper.ts";
 import { type Accessor, type DeviceBinding, DeviceBindings } from "./device-bindings.ts";
 import type { InlineReads } from "./inline-reads.ts";
 import type { StartLimits } from "./start-limits.ts";
+import type { TimerLoan } from "./timer-loan.ts";
 import type { TimingMemo } from "./timing-memo.ts";
 import { helperField, isPlainAccess, type TraceSlot } from "./trace.ts";
 import {
@@ -33,6 +35,7 @@ import {
 class HelperSite {
   binding!: DeviceBinding;
   accessor!: Accessor;
+  timer: TimerFormula | undefined = undefined;
 
   constructor(
     readonly instruction: CachedInstruction,
@@ -46,6 +49,7 @@ export interface HelperParts {
   readonly memo: TimingMemo;
   readonly limits: StartLimits;
   readonly inlineReads: InlineReads;
+  readonly loan: TimerLoan;
   readonly bus: Bus;
   readonly watchpoints: Watchpoints;
   readonly skipper: LoopSkipper;
@@ -64,6 +68,7 @@ export class Helpers {
   /** The slots of each trace that has formulas. */
   private gated: (readonly TraceSlot[])[] = [];
   private readonly inlineReads: InlineReads;
+  private readonly loan: TimerLoan;
   private readonly clock: Clock;
   private readonly diagnostics: Diagnostics;
   private readonly space: Workspace;
@@ -77,7 +82,7 @@ export class Helpers {
     own: HelperParts,
   ) {
     ({ space: this.space, memo: this.memo, limits: this.limits, bus: this.bus, skipper: this.skipper } = own);
-    this.inlineReads = own.inlineReads;
+    ({ inlineReads: this.inlineReads, loan: this.loan } = own);
     ({ clock: this.clock, diagnostics: this.diagnostics } = parts.context);
     this.bindings = new DeviceBindings(own.bus, parts.port, own.watchpoints);
     own.bus.onMapped = () => {
@@ -139,6 +144,7 @@ export class Helpers {
     const { space } = this;
     const { executor, port, r, time } = this.parts;
     this.inlineReads.settle();
+    this.loan.takeBack();
     if (instruction.unit === Unit.Transfer) this.memo.catchUp();
     this.clock.tick = space.read(space.control, Control.Now);
     r[Reg.PC] = executor.perform(instruction);
@@ -176,6 +182,7 @@ export class Helpers {
     } catch (error) {
       this.parts.port.loadFailed(error, binding.address >>> 0);
     }
+    if (site.timer !== undefined) this.lend(site, site.timer);
     if (clock.dueTick !== this.limits.due) this.conclude(site);
     return value;
   }
@@ -191,12 +198,20 @@ export class Helpers {
       this.parts.port.storeFailed(error, site.instruction, binding.address);
     }
     if (accessor === binding) binding.notify(value);
+    if (site.timer !== undefined) this.lend(site, site.timer);
     if (this.clock.dueTick !== this.limits.due) this.conclude(site);
+  }
+
+  private lend({ cache, binding, accessor, instruction }: HelperSite, timer: TimerFormula): void {
+    // Whoever hears of every store hears of every event too.
+    if (accessor === binding || this.bus.written.any) return;
+    if (this.loan.offer(cache, binding, instruction.op === Op.Load, timer)) this.inlineReads.noteChange();
   }
 
   /** Brings time up to the access. */
   private reach({ binding, accessor }: HelperSite, tick: number): Accessor {
     const { clock } = this;
+    this.loan.takeBack();
     clock.tick = tick;
     if (tick < clock.dueTick) return accessor;
     clock.fireQuietly();
@@ -219,6 +234,8 @@ export class Helpers {
 
     site.binding = binding;
     site.accessor = binding.accessorFor(loads);
+    site.timer = binding.port?.timerFormula;
+    this.loan.fill(cache, site.timer);
     space.write(cache, InlineCache.Free, 0);
     space.write(cache, InlineCache.Changes, space.read(space.control, Control.Changes) - 1);
     space.write(cache, InlineCache.Cell, site.accessor === binding ? 0 : binding.cell);

@@ -1,10 +1,8 @@
 import type { Clock } from "../../../base/clock.ts";
 import type { Counting } from "../../../memory/device.ts";
 import type { LastRead } from "../skip/loop-skipper.ts";
-import { Control, InlineCache, type Workspace } from "./workspace.ts";
+import { Control, InlineCache, NEVER, type Workspace } from "./workspace.ts";
 
-/** Beyond any tick. */
-const NEVER = 1 << 30;
 const STILL: Counting = { step: 1, period: NEVER, phase: 0, counts: 0 };
 
 /** Lets generated code answer the reads of devices whose values can be predicted, and keeps `LastRead` right for them. */

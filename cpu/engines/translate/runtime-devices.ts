@@ -1,4 +1,4 @@
-// Generated code that answers a read of a device inline if it can. `inline-reads.ts` says when it can.
+// Generated code that makes an access to a device by itself if it can. `inline-reads.ts` and `timer-loan.ts` say when.
 
 import { DEVICE_SHIFT } from "../skip/loop-skipper.ts";
 import { markUnsteady } from "./runtime-waits.ts";
@@ -21,38 +21,86 @@ export function noteReadFrom({ control }: Workspace, address: Code): Code {
   ];
 }
 
-/** `helper` is the number, in the module, of `Helpers.read`. */
-export function readDevice(space: Workspace, helper: number): w.Definition {
+/** The numbers, in the module, of `Helpers.read` and `Helpers.write`. */
+export interface DeviceCalls {
+  readonly read: number;
+  readonly write: number;
+}
+
+const [CACHE, TICK, VALUE] = [Local.InlineCache, Local.Tick, Local.Value].map(get);
+
+function field(offset: InlineCache): Code {
+  return load(offset, CACHE);
+}
+
+function isTimerLent({ control }: Workspace): Code {
+  return w.eq(field(InlineCache.Timer), load(control + Control.Lent));
+}
+
+/** Makes the access by the formulas of a timer that has been lent, or goes to `call`. */
+function timedAccess(space: Workspace, { read }: DeviceCalls, call: Label): Code {
+  return [
+    w.brIf(w.eqz(field(InlineCache.Timed)), call),
+    w.brIf(w.eqz(w.callIndirect(read, field(InlineCache.Timed), TICK, VALUE)), call),
+    markUnsteady(space),
+  ];
+}
+
+export function readDevice(space: Workspace, calls: DeviceCalls): w.Definition {
   const { control } = space;
-  const [cache, tick, value] = [get(Local.InlineCache), get(Local.Tick), get(Local.Value)];
-  const field = (offset: InlineCache): Code => load(offset, cache);
   const address = field(InlineCache.Address);
   const call = new Label();
+  const inLanes = set(Local.Value, w.shr(VALUE, w.shl(address, int(3))));
   const fromCell = [
     w.brIf(w.and(tee(Local.Value, load(0, field(InlineCache.Cell))), field(InlineCache.ActiveBits)), call),
-    set(Local.Value, w.shr(value, w.shl(address, int(3)))),
+    inLanes,
   ];
-  const steps = w.divUnsigned(w.sub(tick, field(InlineCache.Since)), field(InlineCache.Period));
+  const steps = w.divUnsigned(w.sub(TICK, field(InlineCache.Since)), field(InlineCache.Period));
   const predicted = [
     w.brIf(w.ne(field(InlineCache.Changes), load(control + Control.Changes)), call),
-    w.brIf(w.ge(tick, field(InlineCache.Until)), call),
+    w.brIf(w.ge(TICK, field(InlineCache.Until)), call),
     set(Local.Value, w.add(field(InlineCache.Value), w.mul(field(InlineCache.Stride), steps))),
   ];
-  const inline = [
+  const untimed = [
     w.brIf(w.eqz(field(InlineCache.Free)), call),
-    w.brIf(w.ge(tick, load(control + Control.Due)), call),
     w.when(field(InlineCache.Cell), fromCell, predicted),
-    store(InlineCache.Free, w.sub(field(InlineCache.Free), int(1)), cache),
-    noteReadFrom(space, address),
-    store(control + Control.ReadAt, tick),
+    store(InlineCache.Free, w.sub(field(InlineCache.Free), int(1)), CACHE),
     markUnsteady(space, field(InlineCache.Unsteady)),
-    w.and(value, field(InlineCache.Width)),
+  ];
+  const timed = [timedAccess(space, calls, call), set(Local.Value, load(control + Control.Value)), inLanes];
+  const inline = [
+    w.brIf(w.ge(TICK, load(control + Control.Due)), call),
+    w.when(isTimerLent(space), timed, untimed),
+    noteReadFrom(space, address),
+    store(control + Control.ReadAt, TICK),
+    w.and(VALUE, field(InlineCache.Width)),
+    w.RETURN,
+  ];
+  const byCall = [
+    w.call(calls.read, field(InlineCache.Number), TICK),
+    markUnsteady(space, field(InlineCache.Unsteady)),
+  ];
+  return {
+    name: "readDevice",
+    parameters: 2,
+    returns: true,
+    locals: w.integers(1),
+    body: [w.block(call, inline), byCall],
+  };
+}
+
+export function writeDevice(space: Workspace, calls: DeviceCalls): w.Definition {
+  const changes = space.control + Control.Changes;
+  const call = new Label();
+  const inline = [
+    w.brIf(w.or(w.eqz(isTimerLent(space)), w.ge(TICK, load(space.control + Control.Due))), call),
+    timedAccess(space, calls, call),
     w.RETURN,
   ];
   const body = [
+    store(changes, w.add(load(changes), int(1))),
     w.block(call, inline),
-    w.call(helper, field(InlineCache.Number), tick),
-    markUnsteady(space, field(InlineCache.Unsteady)),
+    w.call(calls.write, field(InlineCache.Number), TICK, VALUE),
   ];
-  return { name: "readDevice", parameters: 2, returns: true, locals: w.integers(1), body };
+  return { name: "writeDevice", parameters: 3, returns: false, locals: [], body };
 }

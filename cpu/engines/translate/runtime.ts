@@ -2,7 +2,7 @@
 
 import { Reg } from "../../registers.ts";
 import { readData } from "./runtime-caches.ts";
-import { readDevice } from "./runtime-devices.ts";
+import { readDevice, writeDevice } from "./runtime-devices.ts";
 import { invalidate, resume, time } from "./runtime-timing.ts";
 import { sortVictims } from "./runtime-victims.ts";
 import { skipWait } from "./runtime-waits.ts";
@@ -15,6 +15,7 @@ import {
   INTERRUPTIBLE,
   LATE,
   MAX_REGIONS,
+  MAX_TIMED_ACCESSES,
   MAY_STALL,
   SPLIT_SLOTS,
   TRACE_BITS,
@@ -27,14 +28,16 @@ export interface Host {
   learn(from: number, key: number, now: number, sibling: number, op: number): number;
   /** `EventService.nextTarget` */
   nextTarget(): number;
-  /** `Helpers.read` */
+  /** Those of `Helpers`. */
   read(site: number, tick: number): number;
+  write(site: number, tick: number, value: number): void;
 }
 
 const IMPORTS: readonly w.Signature[] = [
   { name: "learn", parameters: 5, returns: true },
   { name: "nextTarget", parameters: 0, returns: true },
   { name: "read", parameters: 2, returns: true },
+  { name: "write", parameters: 3, returns: false },
 ];
 
 export interface Runtime {
@@ -48,7 +51,8 @@ export interface Runtime {
   /** `CodeMemory.lookUpData`, for a line that is not in the buffer. It returns the outcome plus 1. */
   readData(line: number): number;
   /** The zero-extended value of a read through a filled `InlineCache`. */
-  readDevice(site: number, tick: number): number;
+  readDevice(cache: number, tick: number): number;
+  writeDevice(cache: number, tick: number, value: number): void;
   /** At the header of a loop that waits: the tick after the iterations that it has skipped. */
   skipWait(header: number, entry: number, now: number): number;
 }
@@ -57,6 +61,7 @@ const enum Fn {
   Learn,
   NextTarget,
   Read,
+  Write,
   Dispatch,
   Disarm,
   SortVictims,
@@ -71,6 +76,7 @@ export function createRuntime(space: Workspace, memory: WebAssembly.Memory, host
   let module = modules.get(layout);
   if (!module) {
     const calls = { learn: Fn.Learn, invalidate: Fn.Disarm, sortVictims: Fn.SortVictims, resume: Fn.Resume };
+    const devices = { read: Fn.Read, write: Fn.Write };
     const definitions = [
       dispatch(space),
       invalidate(space),
@@ -78,10 +84,11 @@ export function createRuntime(space: Workspace, memory: WebAssembly.Memory, host
       resume(space, calls),
       time(space, calls),
       readData(space),
-      readDevice(space, Fn.Read),
+      readDevice(space, devices),
+      writeDevice(space, devices),
       skipWait(space),
     ];
-    module = new WebAssembly.Module(w.assemble(IMPORTS, definitions, MAX_REGIONS));
+    module = new WebAssembly.Module(w.assemble(IMPORTS, definitions, MAX_REGIONS + MAX_TIMED_ACCESSES));
     modules.set(layout, module);
   }
   return new WebAssembly.Instance(module, { host: { memory, ...host } }).exports as unknown as Runtime;

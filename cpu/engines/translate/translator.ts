@@ -21,6 +21,7 @@ import { type Permissions, UNGUARDED } from "./mpu-guard.ts";
 import { Regions } from "./regions.ts";
 import { createRuntime, type Runtime } from "./runtime.ts";
 import { StartLimits } from "./start-limits.ts";
+import { TimerLoan } from "./timer-loan.ts";
 import { NO_PATH, TimingMemo } from "./timing-memo.ts";
 import { isOutdated } from "./trace.ts";
 import { WaitLoops } from "./wait-loops.ts";
@@ -49,8 +50,9 @@ export class Translator {
   private readonly grants: Grants;
   private readonly limits: StartLimits;
   private readonly inlineReads: InlineReads;
+  private readonly loan: TimerLoan;
   private readonly helpers: Helpers;
-  private readonly calls: Pick<Helpers, "execute" | "write" | "checkGates">;
+  private readonly calls: Pick<Helpers, "execute" | "checkGates">;
   /** Made when it is first needed; null if the host refuses it. */
   private runtime: Runtime | null | undefined = undefined;
   private events: EventService | undefined = undefined;
@@ -77,13 +79,16 @@ export class Translator {
     this.regions = new Regions(this.space, decoded, this.heat, (reader) => helpers.bindings.formulasFor(reader));
     skipper.generated = new WaitLoops(this.space, this.regions, hotness);
     this.inlineReads = new InlineReads(this.space, this.clock, skipper.lastRead);
-    const { space, memo, limits, inlineReads, regions } = this;
+    const instantiate = this.instantiate.bind(this);
+    this.loan = new TimerLoan(this.space, this.clock, hotness, instantiate);
+    const { space, memo, limits, inlineReads, loan, regions } = this;
     const remapped = (): void => regions.dropFormulas();
     const helpers: Helpers = new Helpers(parts, {
       space,
       memo,
       limits,
       inlineReads,
+      loan,
       bus,
       watchpoints,
       skipper,
@@ -91,11 +96,9 @@ export class Translator {
     });
     this.helpers = helpers;
     this.grants = new Grants(space, system, regions, helpers);
-    const instantiate = this.instantiate.bind(this);
     this.linker = new Linker({ space, decoded, regions, memo, helpers, limits, instantiate }, hotness);
     this.calls = {
       execute: (site, address) => helpers.execute(site, address),
-      write: (site, tick, value) => helpers.write(site, tick, value),
       checkGates: (gates) => helpers.checkGates(gates),
     };
     code.settleTiming = () => this.catchUp();
@@ -192,6 +195,7 @@ export class Translator {
   }
 
   private catchUp(): void {
+    this.loan.takeBack();
     this.inlineReads.settle();
     this.memo.catchUp();
   }
@@ -239,12 +243,13 @@ export class Translator {
   }
 
   private instantiate(module: WebAssembly.Module, region: number): void {
-    const { time, readData, readDevice, skipWait, table } = this.runtime as Runtime;
+    const { time, readData, readDevice, writeDevice, skipWait, table } = this.runtime as Runtime;
     const host = {
       memory: this.memory,
       time,
       readData,
       readDevice,
+      writeDevice,
       skipWait,
       divideExtra,
       float: floatHelper(this.parts.r),
@@ -258,15 +263,16 @@ export class Translator {
     if (this.runtime !== undefined) return this.runtime !== null;
     tabulateMultiplies(this.space.multiplyExtras);
     try {
-      const { space, memo, helpers, limits, inlineReads, grants } = this;
+      const { space, memo, helpers, limits, inlineReads, loan, grants } = this;
       this.runtime = createRuntime(space, this.memory, {
         learn: (...replay) => memo.learn(...replay),
         nextTarget: () => events.nextTarget(),
         read: (site, tick) => helpers.read(site, tick),
+        write: (site, tick, value) => helpers.write(site, tick, value),
       });
       const events: EventService = new EventService(
         this.parts,
-        { space, memo, limits, inlineReads, grants },
+        { space, memo, limits, inlineReads, loan, grants },
         this.runtime,
       );
       this.events = events;

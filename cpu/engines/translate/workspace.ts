@@ -51,9 +51,16 @@ export const enum Control {
   ReadsHits = 84,
   /** Since a wait's header was last passed: all ones after a change or a read of a counter, else the APB dividers less 1. */
   Unsteady = 88,
+  /** The number of the timer that has been lent, or 0; the tick at which it is due, or `NEVER`; and what a read has given. */
+  Lent = 92,
+  LentDue = 96,
+  Value = 100,
   /** For each class of trace, how long before the event the last may start. */
-  Margins = 92,
+  Margins = 104,
 }
+
+/** Beyond any tick. */
+export const NEVER = 1 << 30;
 
 /** In the margin of a trace that must not start while flash is busy. */
 export const MAY_STALL = 1 << 28;
@@ -100,7 +107,10 @@ export const enum InlineCache {
   Width = 68,
   /** What a read adds to `Control.Unsteady`. */
   Unsteady = 72,
-  Bytes = 76,
+  /** While `Control.Lent` is `Timer`, the access is made by that function of the table, or by a call if that is 0. */
+  Timer = 76,
+  Timed = 80,
+  Bytes = 84,
 }
 
 /** Byte offsets in what is kept for a trace that has formulas. */
@@ -177,6 +187,8 @@ export const OUTCOME_BITS = 12;
 export const MAX_PATHS = 1 << (30 - OUTCOME_BITS);
 
 export const MAX_REGIONS = 4096;
+/** These follow the regions in the table of functions. */
+export const MAX_TIMED_ACCESSES = 64;
 /** A target is a region's number above the number of one of its traces. */
 export const TRACE_BITS = 12;
 
@@ -229,7 +241,7 @@ export class Workspace {
   ) {
     ({ ram: this.ram, matrix: this.matrix, placement: this.placement } = bus);
     this.words = new Int32Array(heap.buffer);
-    this.control = heap.words(32).byteOffset;
+    this.control = heap.words(40).byteOffset;
     this.registers = r.byteOffset;
     this.directory = heap.words(2 * DIRECTORY_SLOTS).byteOffset;
     this.splitDirectory = heap.words(2 * SPLIT_SLOTS).byteOffset;
