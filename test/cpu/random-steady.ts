@@ -5,6 +5,7 @@ import { Random } from "../../base/random.ts";
 import { access, constant, it, LDR, pick, plain, programOf, STR } from "./random-program.ts";
 
 const [TIM2, TIM1, USART3, GPIOA, CRC, RCC] = [0x40000000, 0x40010000, 0x40004800, 0x40020000, 0x40023000, 0x40023800];
+const IWDG = 0x40003000;
 const [FLASH_KEYR, FLASH_SR, FLASH_CR] = [0x40023c04, 0x40023c0c, 0x40023c10];
 /** Each tick changes this word. */
 const TICK_WORD = 0x20000000;
@@ -30,6 +31,9 @@ const STEADY = [
   (random) => call(random, [0xb510, ...nops(random, 4), 0xbd10]),
   // The same value again: movs r0, #n; str or strb r0, [r6, #n]
   (random) => [0x2000 | random.below(256), pick(random, [0x6030, 0x7030]) | (random.below(4) << 6)],
+  // Stores that change nothing, unless something else does: str r0, [r4]
+  (random) => [...access(LDR, pick(random, [GPIOA + 0x14, TIM1 + 0x34, USART3 + 0xc]), 0), 0x6020],
+  () => [...constant(0, 0xaaaa), ...access(STR, IWDG, 0)],
   // cmp r3, #n; it; movs r0, #n
   (random) => [0x2b00 | random.below(256), it(random, 1), 0x2000 | random.below(256)],
   // A branch that is not taken, to code that may never run: cmp r0, r0; bne.w 1f; b 2f; ...; 1: nop; 2:
@@ -108,6 +112,7 @@ export function randomSteadyWait(seed, kind) {
     [FLASH_KEYR, 0x45670123],
     [FLASH_KEYR, 0xcdef89ab],
     [FLASH_CR, 0x201],
+    ...(random.below(2) ? [] : [[IWDG, 0xcccc]]),
   ];
   const others = [...Object.values(STEADY_WAITS), ...STEADY];
   const parts = [STEADY_WAITS[kind], ...Array.from({ length: random.below(3) }, () => pick(random, others))];

@@ -26,7 +26,7 @@ const MIN_QUIET_CYCLES = 100;
 const MAX_JUMP_CYCLES = 2 ** 30;
 
 /** In interpreted instructions: a search and an analysis, and a step of each; a translated instruction, and a poll. */
-const COST = { search: 36, step: 2, analyse: 90, analysedStep: 4, translated: 1 / 28, poll: 0.4 };
+const COST = { search: 36, step: 2, analyse: 90, analysedStep: 4, translated: 1 / 28, poll: 0.15 };
 
 /** Each peripheral has a kilobyte of addresses to itself. */
 export const DEVICE_SHIFT = 10;

@@ -75,6 +75,11 @@ export class DeviceBinding implements Accessor {
     this.bus.write(this.address, this.size, value, "core");
   }
 
+  /** Before the store. */
+  isIdleStore(value: number): boolean {
+    return !this.watchpoints.watchesAnything && this.bus.isIdleStore(this.address, this.size, value);
+  }
+
   /** After a store, whether or not it failed. */
   notify(value: number): void {
     this.watchpoints.notify(Access.Write, this.address, this.size, value);

@@ -289,7 +289,10 @@ class RegionWriter {
     const number = this.addPath(path) << OUTCOME_BITS;
     const outcomes = get(Local.Outcomes);
     const key = bits === 0 ? int(number) : w.or(outcomes, int(number));
-    const spread = bits <= Math.log2(SUCCESSORS) ? outcomes : w.shr(w.mul(outcomes, int(HASH_MULTIPLIER)), int(28));
+    const spread =
+      bits <= Math.log2(SUCCESSORS) || path.slots[0].usesHelper
+        ? outcomes
+        : w.shr(w.mul(outcomes, int(HASH_MULTIPLIER)), int(28));
     const index =
       bits === 0
         ? int(4 * (this.nextSuccessor % SUCCESSORS))
@@ -310,7 +313,21 @@ class RegionWriter {
         : [],
       set(Local.Now, w.add(get(Local.Now), load(TimingEntry.Cycles, entry))),
     ];
-    return { guess, wrong, lookUp, count };
+    if (path.length === 0 || !path.slots[0].usesHelper) return { guess, wrong, lookUp, count };
+    // A bridge's waits take the host long to work out, so it first tries the entry that came last, without them.
+    const previous = get(Local.B);
+    const byOutcome = [
+      set(Local.Entry, previous),
+      guess,
+      w.when(wrong, lookUp),
+      store(TimingEntry.Successors, entry, previous),
+    ];
+    return {
+      guess: [set(Local.B, entry), set(Local.Entry, load(TimingEntry.Successors, entry))],
+      wrong,
+      lookUp: byOutcome,
+      count,
+    };
   }
 
   private jump(target: number, itstate: number): Code {

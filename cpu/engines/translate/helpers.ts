@@ -12,7 +12,7 @@ import { Unit } from "../../pipeline/timed-instruction.ts";
 import { Reg } from "../../registers.ts";
 import { Access } from "../../system-port.ts";
 import type { CoreParts } from "../core-parts.ts";
-import type { CachedInstruction } from "../decode-cache.ts";
+import { type CachedInstruction, WaitRole } from "../decode-cache.ts";
 import type { LoopSkipper } from "../skip/loop-skipper.ts";
 import { type Accessor, type DeviceBinding, DeviceBindings } from "./device-bindings.ts";
 import type { InlineReads } from "./inline-reads.ts";
@@ -189,15 +189,19 @@ export class Helpers {
 
   write(number: number, tick: number, value: number): void {
     const site = this.sites[number - 1];
-    const { binding } = site;
+    const { binding, instruction } = site;
     const accessor = this.reach(site, tick);
+    const { reports } = this.diagnostics;
+    const isIdle = instruction.waitRole !== WaitRole.None && binding.isIdleStore(value);
     this.skipper.deviceStored();
     try {
       accessor.write(value);
     } catch (error) {
-      this.parts.port.storeFailed(error, site.instruction, binding.address);
+      this.parts.port.storeFailed(error, instruction, binding.address);
     }
     if (accessor === binding) binding.notify(value);
+    if (isIdle && this.diagnostics.reports === reports) this.inlineReads.noteIdleStore(site.cache);
+    else this.inlineReads.noteChange();
     if (site.timer !== undefined) this.lend(site, site.timer);
     if (this.clock.dueTick !== this.limits.due) this.conclude(site);
   }

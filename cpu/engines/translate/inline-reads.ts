@@ -34,6 +34,11 @@ export class InlineReads {
     this.words[this.control + (Control.Changes >> 2)]++;
   }
 
+  /** It keeps no loop from being skipped, but its bridge's clock may. */
+  noteIdleStore(cache: number): void {
+    this.words[this.control + (Control.Unsteady >> 2)] |= this.space.read(cache, InlineCache.Mask);
+  }
+
   /** Brings `LastRead` up to date. */
   settle(): void {
     const { words, control, lastRead, origin } = this;
@@ -54,21 +59,22 @@ export class InlineReads {
 
   /** It may give the same again. The first read of a steady register can still change things, unless it is `inert`. */
   learnSteady(cache: number, value: number, inert: boolean, free: number): void {
-    const { space } = this;
-    if (space.read(cache, InlineCache.Cell) !== 0) {
-      if (!inert) this.noteChange();
-      space.write(cache, InlineCache.Free, free);
-    } else if (inert || this.isRepeat(cache, value)) this.predict(cache, value, STILL, free);
-    else {
+    if (inert || this.isRepeat(cache, value)) this.predict(cache, value, STILL, free);
+    else if (this.space.read(cache, InlineCache.Cell) === 0) {
       this.noteChange();
-      this.remember(cache, value, 0);
+      this.predict(cache, value, STILL, 0);
+    } else {
+      this.predict(cache, value, STILL, free);
+      this.noteChange();
     }
   }
 
   /** It goes on from this value, at the present tick, for `free` reads. */
   predict(cache: number, value: number, counting: Counting, free: number): void {
     const { space } = this;
-    this.remember(cache, value, free);
+    space.write(cache, InlineCache.Value, value);
+    space.write(cache, InlineCache.Changes, space.read(space.control, Control.Changes));
+    space.write(cache, InlineCache.Free, free);
     const { step, period, phase, counts } = counting;
     const since = this.clock.tick - phase;
     space.write(cache, InlineCache.Unsteady, counting === STILL ? space.read(cache, InlineCache.Mask) : -1);
@@ -82,12 +88,5 @@ export class InlineReads {
     const { space } = this;
     const unchanged = space.read(cache, InlineCache.Changes) === space.read(space.control, Control.Changes);
     return unchanged && space.read(cache, InlineCache.Value) === value;
-  }
-
-  private remember(cache: number, value: number, free: number): void {
-    const { space } = this;
-    space.write(cache, InlineCache.Value, value);
-    space.write(cache, InlineCache.Changes, space.read(space.control, Control.Changes));
-    space.write(cache, InlineCache.Free, free);
   }
 }

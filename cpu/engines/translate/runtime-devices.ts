@@ -52,25 +52,19 @@ export function readDevice(space: Workspace, calls: DeviceCalls): w.Definition {
   const call = new Label();
   const inLanes = set(Local.Value, w.shr(VALUE, w.shl(address, int(3))));
   const fromCell = [
+    w.brIf(w.or(w.eqz(field(InlineCache.Free)), w.eqz(field(InlineCache.Cell))), call),
     w.brIf(w.and(tee(Local.Value, load(0, field(InlineCache.Cell))), field(InlineCache.ActiveBits)), call),
     inLanes,
-  ];
-  const steps = w.divUnsigned(w.sub(TICK, field(InlineCache.Since)), field(InlineCache.Period));
-  const predicted = [
-    w.brIf(w.ne(field(InlineCache.Changes), load(control + Control.Changes)), call),
-    w.brIf(w.ge(TICK, field(InlineCache.Until)), call),
-    set(Local.Value, w.add(field(InlineCache.Value), w.mul(field(InlineCache.Stride), steps))),
-  ];
-  const untimed = [
-    w.brIf(w.eqz(field(InlineCache.Free)), call),
-    w.when(field(InlineCache.Cell), fromCell, predicted),
     store(InlineCache.Free, w.sub(field(InlineCache.Free), int(1)), CACHE),
+    // That is what it gives until the next change.
+    store(InlineCache.Value, VALUE, CACHE),
+    store(InlineCache.Changes, load(control + Control.Changes), CACHE),
     markUnsteady(space, field(InlineCache.Unsteady)),
   ];
   const timed = [timedAccess(space, calls, call), set(Local.Value, load(control + Control.Value)), inLanes];
   const inline = [
     w.brIf(w.ge(TICK, load(control + Control.Due)), call),
-    w.when(isTimerLent(space), timed, untimed),
+    w.when(isTimerLent(space), timed, fromCell),
     noteReadFrom(space, address),
     store(control + Control.ReadAt, TICK),
     w.and(VALUE, field(InlineCache.Width)),
@@ -95,12 +89,9 @@ export function writeDevice(space: Workspace, calls: DeviceCalls): w.Definition 
   const inline = [
     w.brIf(w.or(w.eqz(isTimerLent(space)), w.ge(TICK, load(space.control + Control.Due))), call),
     timedAccess(space, calls, call),
+    store(changes, w.add(load(changes), int(1))),
     w.RETURN,
   ];
-  const body = [
-    store(changes, w.add(load(changes), int(1))),
-    w.block(call, inline),
-    w.call(calls.write, field(InlineCache.Number), TICK, VALUE),
-  ];
+  const body = [w.block(call, inline), w.call(calls.write, field(InlineCache.Number), TICK, VALUE)];
   return { name: "writeDevice", parameters: 3, returns: false, locals: [], body };
 }

@@ -264,6 +264,8 @@ function readsTwoDevices(earlier: readonly TraceSlot[], added: readonly TraceSlo
 
 function formulasOf(instruction: CachedInstruction, itstate: number, around: TraceContext): FormulaCase[] | undefined {
   const { op, seen } = instruction;
+  // Only the device can say whether a store is idle.
+  if (op === Op.Store && instruction.waitRole !== WaitRole.None) return undefined;
   const isSimple = isPlainAccess(instruction) && !writesPc(instruction) && (itstate === 0 || op === Op.Store);
   return isSimple && !(seen & ExecOutcome.Route & ~ExecOutcome.Ahb1) ? around.formulasFor(instruction) : undefined;
 }

@@ -66,8 +66,7 @@ function closesLoop(branch: CachedInstruction | undefined, target: CachedInstruc
   return branch?.kind === Kind.DirectBranch && branch.op !== Op.BranchLink && branch.address >= target.address;
 }
 
-/** What goes through the executor, and a store to a device, count as changes in generated code. */
-function isSkippable({ kind, attention, interpretOnly, traits, deviceAddresses }: CachedInstruction): boolean {
-  const storesToDevice = (traits & Trait.Store) !== 0 && deviceAddresses.length > 0;
-  return kind !== Kind.System && attention === 0 && !interpretOnly && !storesToDevice;
+/** What goes through the executor counts as a change in generated code. */
+function isSkippable({ kind, attention }: CachedInstruction): boolean {
+  return kind !== Kind.System && attention === 0;
 }
