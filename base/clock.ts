@@ -169,10 +169,11 @@ export class Clock {
     if (this.fireAll()) this.alert();
   }
 
-  /** For generated code, which goes on to the next event unless one of these alerts the core. */
-  fireQuietly(): void {
-    this.fireAll();
+  /** For generated code, which goes on to the next event unless one of these alerts the core. Returns whether any fired. */
+  fireQuietly(): boolean {
+    const fired = this.fireAll();
     if (this.dueTick !== 0) this.aim();
+    return fired;
   }
 
   /** Sets `dueTick` by the next event. The core calls it when it has dealt with an alert. */

@@ -111,7 +111,7 @@ export class Dwt {
   }
 
   count(counter: "EXCCNT" | "SLEEPCNT", amount: number): void {
-    if (!this.countsEvents || !this.isOn(EVENT_ENABLES[counter])) return;
+    if (!this.fields.traceEnabled || !this.countsEvents || !this.isOn(EVENT_ENABLES[counter])) return;
     const register = this.bank.registers[counter];
     register.value = (register.value + amount) & 0xff;
   }

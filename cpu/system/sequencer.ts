@@ -113,7 +113,7 @@ export class Sequencer {
     const frame = frameOf(excReturn);
     if (!wasActive) this.refuseReturn(`${exceptionName(fields.ipsr)} is not active`);
     else if (!frame || (frame.extended && !this.fpu)) this.refuseReturn("that is no EXC_RETURN value");
-    else if (frame.toThread && nvic.active.size !== 0 && !scb.registers.CCR.has(Ccr.NONBASETHRDENA)) {
+    else if (frame.toThread && !nvic.active.isEmpty && !scb.registers.CCR.has(Ccr.NONBASETHRDENA)) {
       this.refuseReturn("it leads to Thread mode while another exception is active");
     } else if (special.preempting !== Exception.None) this.spendEntry(true);
   }
@@ -161,14 +161,13 @@ export class Sequencer {
       return;
     }
     // Late arrival: a more urgent exception takes over the frame.
-    context.clock.fireDue();
-    if (special.preempting !== number) return;
+    if ((context.clock.fireQuietly() || context.clock.alerted) && special.preempting !== number) return;
     if (table & (4 * number)) this.warnOfAlignment(number, table);
     this.begin(number);
     this.branchTo(handler);
     this.unstarted[number] = 1;
     if (!this.fields.chained) {
-      const before = context.clock.cycles;
+      const before = context.clock.tick;
       timing.fetchAfterStacking(handler >>> 0);
       this.countSince(before);
     }
@@ -207,7 +206,7 @@ export class Sequencer {
     else if (toThread !== ((xpsr & IPSR_MASK) === Exception.None)) {
       this.refuseReturn(`the stacked xPSR, ${hex(xpsr)}, is not that of ${toThread ? "Thread" : "Handler"} mode`);
     } else {
-      const before = context.clock.cycles;
+      const before = context.clock.tick;
       timing.leaveException(words[FrameWord.ReturnAddress] >>> 0, address);
       this.countSince(before);
       for (let index = 0; index < FrameWord.R12; index++) r[index] = words[index];
@@ -219,7 +218,7 @@ export class Sequencer {
       r[Reg.SP] = (address + frame.bytes) | (xpsr & REALIGNED && this.aligns(frame) ? 4 : 0);
       this.finish(frame.extended);
       this.parts.host.frameUnstacked(address);
-      if (toThread && scb.registers.SCR.has(Scr.SLEEPONEXIT) && nvic.active.size === 0) sleep.enter(false);
+      if (toThread && scb.registers.SCR.has(Scr.SLEEPONEXIT) && nvic.active.isEmpty) sleep.enter(false);
     }
   }
 
@@ -232,14 +231,14 @@ export class Sequencer {
 
   private spendEntry(tailChained: boolean): void {
     const { context, timing } = this.parts;
-    const before = context.clock.cycles;
+    const before = context.clock.tick;
     this.fields.chained = tailChained;
     timing.enterException(tailChained);
     this.countSince(before);
   }
 
-  private countSince(cycle: number): void {
-    this.debug.dwt.count("EXCCNT", this.parts.context.clock.cycles - cycle);
+  private countSince(tick: number): void {
+    this.debug.dwt.count("EXCCNT", this.parts.context.clock.tick - tick);
   }
 
   private refuseReturn(reason: string): void {

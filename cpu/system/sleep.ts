@@ -52,7 +52,7 @@ export class Sleep {
 
   signalEvent(): void {
     this.fields.event = true;
-    if (this.runState === RunState.Sleeping) this.clock.alert();
+    if (this.fields.runState === RunState.Sleeping) this.clock.alert();
   }
 
   /** WFI, or with `awaitsEvent` WFE. Neither sleeps if what would end it has already happened. */
@@ -65,8 +65,12 @@ export class Sleep {
     if (fields.deep) this.host.deepSleep(true);
   }
 
-  wakeIfDue(): void {
-    if (this.runState === RunState.Sleeping && this.takeWakeUp()) this.resume();
+  /** Wakes the core if that is due. Returns whether it sleeps on. */
+  staysAsleep(): boolean {
+    if (this.fields.runState !== RunState.Sleeping) return false;
+    if (!this.takeWakeUp()) return true;
+    this.resume();
+    return false;
   }
 
   resume(): void {

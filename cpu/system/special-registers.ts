@@ -65,7 +65,7 @@ export class SpecialRegisters {
   }
 
   get privileged(): boolean {
-    return this.handlerMode || !this.fields.nPriv;
+    return !this.fields.nPriv || this.handlerMode;
   }
 
   get xpsr(): number {
@@ -106,7 +106,9 @@ export class SpecialRegisters {
     const { nvic } = this;
     if (nvic.pending.isEmpty) return Exception.None;
     const number = nvic.highestPending;
-    return number !== Exception.None && nvic.groupPriority(number) < this.executionPriority ? number : Exception.None;
+    const { basepri, primask, faultmask } = this.fields;
+    if (number === Exception.None || (basepri === 0 && !primask && !faultmask && nvic.active.isEmpty)) return number;
+    return nvic.groupPriority(number) < this.executionPriority ? number : Exception.None;
   }
 
   stackPointer(process: boolean): number {

@@ -6,7 +6,7 @@ import { Fault } from "../fault.ts";
 import { Fpu } from "../fpu/fpu.ts";
 import { Reg } from "../registers.ts";
 import type { StackWindow } from "../stack-window.ts";
-import { type Access, RunState, type SystemPort } from "../system-port.ts";
+import type { Access, RunState, SystemPort } from "../system-port.ts";
 import { DebugUnits } from "./debug-units.ts";
 import { Exception, isFault } from "./exception.ts";
 import { FrameStacker } from "./exception-frame.ts";
@@ -241,8 +241,7 @@ export class System implements SystemPort {
 
   /** Can throw `StallInterrupted`, and carries on from there when it is next called. */
   serviceExceptions(): boolean {
-    this.sleep.wakeIfDue();
-    if (!this.preempted || this.runState === RunState.Sleeping) return false;
+    if (this.sleep.staysAsleep() || !this.preempted) return false;
     if (this.fields.vectreset) this.resetCoreOnly();
     else this.sequencer.proceed();
     return true;

@@ -55,7 +55,7 @@ export class SysTick implements Device {
       () => this.period,
     );
     this.timer = clock.timer(
-      () => this.wrap(),
+      () => this.wrapOnTime(),
       () => this.interrupts && request.canInterrupt(),
     );
   }
@@ -150,21 +150,24 @@ export class SysTick implements Device {
   }
 
   /** The divider of the external clock runs freely, so its edges fall on multiples of it. */
-  private edgesUntil(cycle: number): number {
-    return Math.floor(cycle / this.divider);
+  private get edgesSinceAnchor(): number {
+    const { divider } = this;
+    return Math.floor(this.clock.cycles / divider) - Math.floor(this.anchor.cycle / divider);
   }
 
   private get current(): number {
     const { LOAD, VAL } = this.bank.registers;
-    if (!this.running || this.anchor.halted) return VAL.value;
-    const edges = this.edgesUntil(this.clock.cycles) - this.edgesUntil(this.anchor.cycle);
-    return edges <= VAL.value ? VAL.value - edges : LOAD.value - ((edges - VAL.value - 1) % (LOAD.value + 1));
+    const latched = VAL.value;
+    if (!this.running || this.anchor.halted) return latched;
+    const edges = this.edgesSinceAnchor;
+    const reload = LOAD.value;
+    return edges <= latched ? latched - edges : reload - ((edges - latched - 1) % (reload + 1));
   }
 
   private get requestsSinceAnchor(): number {
     const { LOAD, VAL } = this.bank.registers;
     if (!this.interrupts || !this.running || this.anchor.halted) return 0;
-    const edges = this.edgesUntil(this.clock.cycles) - this.edgesUntil(this.anchor.cycle);
+    const edges = this.edgesSinceAnchor;
     const first = VAL.value !== 0 && edges >= VAL.value ? 1 : 0;
     return LOAD.value === 0 ? first : first + Math.floor(Math.max(edges - VAL.value, 0) / (LOAD.value + 1));
   }
@@ -183,16 +186,25 @@ export class SysTick implements Device {
 
   /** An access late in an instruction can come after a wrap whose event has not fired yet. */
   private catchUp(): void {
-    if (this.timer.active && this.timer.dueCycle <= this.clock.cycles) this.wrap();
+    if (!this.timer.active || this.timer.dueCycle > this.clock.cycles) return;
+    this.wrap();
+    this.schedule();
   }
 
-  private wrap(): void {
-    this.ctrl.put(COUNTFLAG, true);
-    if (this.interrupts && !this.request.isPending()) {
-      this.requests.heard++;
-      this.request.pend();
-    }
-    this.schedule();
+  /** A request is nearly always taken before the next wrap, so that is scheduled at once. */
+  private wrapOnTime(): void {
+    if (this.wrap() && this.bank.registers.LOAD.value !== 0) this.timer.afterCycles(this.period);
+    else this.schedule();
+  }
+
+  /** Returns whether it made the exception pending. */
+  private wrap(): boolean {
+    const control = this.ctrl.value;
+    this.ctrl.value = control | COUNTFLAG;
+    if (!(control & TICKINT) || this.request.isPending()) return false;
+    this.requests.heard++;
+    this.request.pend();
+    return true;
   }
 
   private schedule(): void {
@@ -200,6 +212,6 @@ export class SysTick implements Device {
     const edges = this.current || (reload === 0 ? 0 : reload + 1);
     const noticed = (this.interrupts && !this.request.isPending()) || !this.ctrl.has(COUNTFLAG);
     if (!this.running || this.anchor.halted || edges === 0 || !noticed) this.timer.cancel();
-    else this.timer.atCycle((this.edgesUntil(this.clock.cycles) + edges) * this.divider);
+    else this.timer.atCycle((Math.floor(this.clock.cycles / this.divider) + edges) * this.divider);
   }
 }

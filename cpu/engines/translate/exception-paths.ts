@@ -48,19 +48,19 @@ export class ExceptionPaths {
 
   /** Does what generated code does at the end of a path, and returns the entry. */
   private follow(number: number, variant: number): number {
-    const { space } = this;
-    const { control } = space;
+    const { words, control } = this.space;
     const key = (number << OUTCOME_BITS) | variant;
-    const previous = space.read(control, Control.Entry);
-    const now = space.read(control, Control.Now);
+    const previous = words[(control + Control.Entry) >> 2];
+    const now = words[(control + Control.Now) >> 2];
     const slot = previous + TimingEntry.Successors + 4 * ((number + (variant >> 3)) & (SUCCESSORS - 1));
-    let entry = space.read(slot, 0);
-    if (space.read(entry, TimingEntry.ValidKey) !== key) entry = this.runtime.time(previous, key, slot, now);
-    space.write(entry, TimingEntry.Count, space.read(entry, TimingEntry.Count) + 1);
-    space.write(entry, TimingEntry.Began, now);
-    this.clock.tick = now + space.read(entry, TimingEntry.Cycles);
-    space.write(control, Control.Entry, entry);
-    space.write(control, Control.Now, this.clock.tick);
+    let entry = words[slot >> 2];
+    if (words[(entry + TimingEntry.ValidKey) >> 2] !== key) entry = this.runtime.time(previous, key, slot, now);
+    const end = now + words[(entry + TimingEntry.Cycles) >> 2];
+    words[(entry + TimingEntry.Count) >> 2]++;
+    words[(entry + TimingEntry.Began) >> 2] = now;
+    words[(control + Control.Entry) >> 2] = entry;
+    words[(control + Control.Now) >> 2] = end;
+    this.clock.tick = end;
     return entry;
   }
 
