@@ -60,6 +60,8 @@ export interface FlashContents {
 export class Flash {
   /** A campaign is about to make an earlier operation again, in no time. */
   readonly replaying: Listeners<[operation: FlashOperation, isTorn: boolean]> = new Listeners();
+  /** The banks are about to change places. */
+  readonly swapping: Listeners = new Listeners();
   readonly art: Art;
   /** The view from outside: no protection, rules or time. */
   readonly cells: Cells;
@@ -166,6 +168,7 @@ export class Flash {
   swapBanks(swaps: boolean): void {
     const { context, memoryMap, part } = this.controller;
     const canSwap = hasTwoBanks(memoryMap.flash);
+    if ((swaps && canSwap) !== this.art.isSwapped) this.swapping.tell();
     this.art.swapBanks(swaps && canSwap);
     if (!swaps || canSwap) return;
     const cause = part.flash.withDb1m ? "DB1M is clear" : `the ${part.name} has one bank`;

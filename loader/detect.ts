@@ -7,6 +7,7 @@ import { UF2_MAGIC } from "./uf2.ts";
 
 export const STATE_FILE_MAGIC = "\x89FLSTATE";
 
+const CCM_BASE = 0x10000000;
 const SNIFFED_BYTES = 1 << 20;
 
 /** Files that are handed over by mistake, and would otherwise be run as code. */
@@ -47,11 +48,12 @@ export function startsWith(bytes: Uint8Array, magic: string): boolean {
   return [...magic].every((character, at) => bytes[at] === character.charCodeAt(0));
 }
 
-/** A stack pointer in SRAM and a Thumb address in flash, which no text spells. */
+/** A stack pointer in SRAM or the CCM and a Thumb address in flash, which no text spells. */
 function isVectorTable(bytes: Uint8Array): boolean {
   if (bytes.length < 8) return false;
   const [stack, reset] = [readBytes(bytes, 0, 4), readBytes(bytes, 4, 4)];
-  return stack >= RAM_BASE && stack <= RAM_BASE + 0x80000 && reset % 2 === 1 && reset >>> 20 === 0x080;
+  const isStack = [RAM_BASE, CCM_BASE].some((base) => stack >= base && stack <= base + 0x80000);
+  return isStack && reset % 2 === 1 && reset >>> 20 === 0x080;
 }
 
 function looksLikeText(text: string): boolean {

@@ -1,5 +1,6 @@
 import { Damage, inFile } from "../base/damage.ts";
 import { decodeText } from "../base/text.ts";
+import type { Family } from "../parts/part.ts";
 import type { SymbolFile } from "../symbols/types.ts";
 import { detectFormat } from "./detect.ts";
 import { parseDfuSe, withoutDfuSuffix } from "./dfuse.ts";
@@ -32,8 +33,8 @@ export interface ImageOptions {
   address?: number;
 }
 
-/** Reads a firmware file of any supported format. Throws `InputError` if it is damaged. */
-export function parseImage(bytes: Uint8Array, { name, address }: ImageOptions): Image {
+/** Reads a firmware file of any supported format. Throws `InputError` if it is damaged. A UF2 file may be for several families. */
+export function parseImage(bytes: Uint8Array, { name, address }: ImageOptions, family?: Family): Image {
   checkFileSize(name, bytes.length);
   return inFile(name, () => {
     if (bytes.length === 0) throw new Damage("the file is empty");
@@ -41,7 +42,7 @@ export function parseImage(bytes: Uint8Array, { name, address }: ImageOptions): 
     if (address !== undefined && format !== "binary") {
       throw new Damage(`${FORMAT_NAMES[format]} files carry their own addresses: only a raw binary can be given one`);
     }
-    const image = { name, format, symbols: [], ...parseContents(bytes, format, address ?? DEFAULT_ADDRESS) };
+    const image = { name, format, symbols: [], ...parseContents(bytes, format, address ?? DEFAULT_ADDRESS, family) };
     if (image.segments.length === 0) throw new Damage(`the ${FORMAT_NAMES[format]} file holds nothing to load`);
     return image;
   });
@@ -58,10 +59,15 @@ export function parseSymbolFile(bytes: Uint8Array, name: string): SymbolFile {
   });
 }
 
-function parseContents(bytes: Uint8Array, format: ImageFormat, address: number): Pick<Image, "segments"> {
+function parseContents(
+  bytes: Uint8Array,
+  format: ImageFormat,
+  address: number,
+  family: Family | undefined,
+): Pick<Image, "segments"> {
   if (format === "elf") return parseElf(bytes);
   if (format === "dfuse") return { segments: parseDfuSe(bytes) };
-  if (format === "uf2") return parseUf2(bytes);
+  if (format === "uf2") return parseUf2(bytes, family);
   if (format === "binary") {
     if (!Number.isInteger(address) || address < 0) throw new Damage(`${address} is not an address`);
     const builder = new SegmentBuilder();

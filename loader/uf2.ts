@@ -1,6 +1,7 @@
 import { readBytes } from "../base/bytes.ts";
 import { Damage, demandRange } from "../base/damage.ts";
 import { hex } from "../base/format.ts";
+import type { Family } from "../parts/part.ts";
 import { FAMILIES } from "../parts/parts.ts";
 import { SegmentBuilder } from "./segments.ts";
 import type { Image } from "./types.ts";
@@ -27,12 +28,14 @@ interface Block {
 }
 
 /** Microsoft's format for bootloaders that look like a disk: addressed blocks of 512 bytes. Files may be joined. */
-export function parseUf2(file: Uint8Array): Pick<Image, "segments" | "uf2Family"> {
+export function parseUf2(file: Uint8Array, wanted: Family = FAMILIES[0]): Pick<Image, "segments" | "uf2Family"> {
   const all = Array.from({ length: Math.ceil(file.length / BLOCK_BYTES) }, (_, at) =>
     readBlock(file, at * BLOCK_BYTES),
   );
   // Bootloaders have families of their own too, so another family is passed over only where ours is there as well.
-  const uf2Family = FAMILIES.flatMap(({ uf2Ids }) => uf2Ids).find((id) => all.some(({ family }) => family === id));
+  const uf2Family = [wanted, ...FAMILIES]
+    .flatMap(({ uf2Ids }) => uf2Ids)
+    .find((id) => all.some(({ family }) => family === id));
   const ours = uf2Family === undefined ? [] : all.filter(({ family }) => family === uf2Family);
   const blocks = ours.length > 0 ? ours : all;
   const total = blocks.reduce((most, block) => Math.max(most, block.total), 0);

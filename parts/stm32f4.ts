@@ -168,7 +168,7 @@ const LINES: Readonly<Record<string, readonly [die: Die, without: readonly strin
 
 export const STM32F4: Family = {
   name: "F4",
-  uf2Ids: [0x57755a57, 0x6d0922fa, 0x8fb060fe],
+  uf2Ids: [0x57755a57, 0x6d0922fa, 0x8fb060fe, 0x06d1097b, 0x2dc309c5],
   partNames: namesIn([
     ["F401", "CRV", "BCDE"],
     ["F411", "CRV", "CE"],

@@ -54,7 +54,7 @@ export function inspect(file: ImageFile, partName?: string): Inspection {
   const part = findPart(partName);
   const contents = isStateFile(file.bytes)
     ? inspectState(decodeState(file.bytes, file.name, partName === undefined ? undefined : part))
-    : inspectImage(parseImage(file.bytes, file), part);
+    : inspectImage(parseImage(file.bytes, file, part.family), part);
   return { schema: 1, name: file.name, ...contents };
 }
 

@@ -80,7 +80,7 @@ export function buildMachine(options: BoardOptions, parsed: Map<ImageFile, Image
   if (placed)
     throw new InputError(`${placed.name}: symbols stay where they were linked, and cannot be given an address`);
   const files = [...images, ...staged];
-  for (const file of files) if (!parsed.has(file)) parsed.set(file, parseImage(file.bytes, file));
+  for (const file of files) if (!parsed.has(file)) parsed.set(file, parseImage(file.bytes, file, settings.part.family));
   const machine = new Machine(
     settings,
     files.map((file) => parsed.get(file) as Image),

@@ -3,6 +3,7 @@ import { decode } from "../../cpu/decode/decode.ts";
 import { Instruction, Op } from "../../cpu/decode/instruction.ts";
 import type { Image } from "../../loader/image.ts";
 import { contains } from "../../memory/memory-map.ts";
+import { FAMILIES } from "../../parts/parts.ts";
 import type { Chip } from "../chip.ts";
 import { betterPart, likelyPart, runsOn } from "./likely-part.ts";
 
@@ -14,14 +15,11 @@ const CORES: Readonly<Record<string, string>> = {
   "v8-M": "Cortex-M23 or M33",
 };
 
-/** Chips in the UF2 format's list of families. Any other number may be a bootloader's own. */
+/** Other chips in the UF2 format's list of families. Any other number may be a bootloader's own. */
 const UF2_FAMILIES: readonly (readonly [id: number, name: string])[] = [
   [0x647824b6, "STM32F0"],
   [0x5ee21072, "STM32F1"],
-  [0x5d1a0a2e, "STM32F2"],
   [0x6b846188, "STM32F3"],
-  [0x57755a57, "STM32F4"],
-  [0x6d0922fa, "STM32F407"],
   [0x53b80f00, "STM32F7"],
   [0x300f5633, "STM32G0"],
   [0x4c71240a, "STM32G4"],
@@ -56,11 +54,13 @@ export function checkBuiltFor({ diagnostics, part }: Chip, files: readonly File[
       say(!runs, `was built for ${builtFor}, and the ${part.name} has a ${core.name}. ${remedy} with ${flags}.`);
     }
     if (uf2Family === undefined || part.family.uf2Ids.includes(uf2Family)) continue;
-    const chip = UF2_FAMILIES.find(([id]) => id === uf2Family)?.[1];
+    const modelled = FAMILIES.find(({ uf2Ids }) => uf2Ids.includes(uf2Family));
+    const chip = modelled ? `STM32${modelled.name}` : UF2_FAMILIES.find(([id]) => id === uf2Family)?.[1];
+    const advice = modelled ? ` Name its part, such as --part ${modelled.usualParts[0]}.` : "";
     const family = chip ? `the ${chip}` : `the UF2 family ${hex(uf2Family)}`;
     say(
       chip !== undefined,
-      `is for ${family}, and has no block for the STM32${part.family.name}. It was loaded all the same.`,
+      `is for ${family}, and has no block for the STM32${part.family.name}. It was loaded all the same.${advice}`,
     );
   }
 }

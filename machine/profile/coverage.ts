@@ -3,7 +3,7 @@ import { contains } from "../../memory/memory-map.ts";
 import type { Executions } from "../../symbols/coverage.ts";
 import type { Chip } from "../chip.ts";
 
-/** What has been given to the files already, because the code that ran has since been erased. */
+/** What has been given to the files already, because the code that ran has since been erased or swapped away. */
 interface Settled {
   readonly byFile: Executions;
   /** By the address that it was counted at. */
@@ -25,6 +25,9 @@ export class Coverage {
         if (this.wanted && operation.kind.endsWith("erase"))
           this.now.settled = this.settle((at) => contains(chip.flash.asSeen(operation), chip.bus.resolve(at)));
       },
+    });
+    chip.flash.swapping.add(() => {
+      if (this.wanted) this.now.settled = this.settle(() => true);
     });
   }
 

@@ -2,6 +2,8 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { inspect } from "../../analysis/inspect/inspect.ts";
+import { buildMachine } from "../../harness/board/setup.ts";
+import { Run } from "../../harness/run.ts";
 import { Board, powercut, readImage } from "../../index.ts";
 import { compile, convert } from "../../toolchain/compile.ts";
 import { EAGER, lockstep, machineWith, STEPPING } from "../cpu/lockstep.ts";
@@ -180,6 +182,19 @@ describeWith(TOOLCHAIN, "an update of the other bank", () => {
     expect([stop.exitCode, diagnostics.filter(({ severity }) => severity === "warning")]).toEqual([0, []]);
     // SysTick comes every 10 ms, and the erase takes 250.
     expect([flash.erases[12], interrupts[0].count > 24]).toEqual([1, true]);
+  });
+
+  it("gives each program its own coverage, though both are linked for one address", () => {
+    const [images, symbols] = [imagesFor(), [readImage(build(2, []))]];
+    const machine = buildMachine({ part, images, symbols });
+    machine.coverage.wanted = true;
+    new Run(machine, {}).advance(10);
+    const mains = machine.symbols.files.flatMap(({ symbols }, file) =>
+      symbols
+        .filter(({ name }) => name === "main")
+        .map(({ address }) => machine.coverage.executions[file].get(address)),
+    );
+    expect(mains).toEqual([1, 1]);
   });
 
   it("goes back to the first bank from the second, by way of a state file", () => {

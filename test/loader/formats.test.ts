@@ -4,6 +4,7 @@ import { Board } from "../../index.ts";
 import { checkConflicts } from "../../loader/conflicts.ts";
 import { parseImage } from "../../loader/image.ts";
 import { checkFileSize, MAX_FILE_BYTES, MAX_LOADED_BYTES, MAX_TEXT_BYTES } from "../../loader/limits.ts";
+import { findPart } from "../../parts/parts.ts";
 import {
   dfuSe,
   HEX_END,
@@ -214,6 +215,13 @@ describe("UF2", () => {
 
   test("gives its blocks", () => {
     expect(load(file)).toMatchObject({ format: "uf2", segments: SAMPLE });
+  });
+
+  test("takes the blocks for the part's own family", () => {
+    const [forF2, forF411] = [segment(0x08000000, 1), segment(0x08000000, 2)];
+    const bytes = Buffer.concat([block(forF2, { family: F2 }), block(forF411, { family: 0x2dc309c5 })]);
+    const segmentsFor = (part) => parseImage(bytes, { name: "both.uf2" }, findPart(part).family).segments;
+    expect(["STM32F207ZG", "STM32F411CE"].map(segmentsFor)).toEqual([[forF2], [forF411]]);
   });
 
   test("leaves out comments, and other chips' blocks where ours are there too", () => {

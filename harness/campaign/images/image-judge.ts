@@ -148,7 +148,8 @@ export class ImageJudge {
   }
 
   private expect(file: ImageFile): Expected {
-    const [{ segments }] = placeImages([parseImage(file.bytes, file)], this.machine.settings.part);
+    const { part } = this.machine.settings;
+    const [{ segments }] = placeImages([parseImage(file.bytes, file, part.family)], part);
     const inFlash = segments.filter(({ address }) => contains(this.map.flash, address));
     if (inFlash.length === 0) throw new InputError(`${file.name}: an expected image must lie in main flash`);
     return { name: file.name, pattern: patternOfSegments(inFlash) };
