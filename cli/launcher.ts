@@ -26,15 +26,27 @@ if (process.env.FLASHLINE_BUILD_CACHE) {
     writeFileSync(`${cache}.tmp`, gzipSync(script.createCachedData(), { level: 0 }));
     renameSync(`${cache}.tmp`, cache);
   });
-} else if (process.versions.v8.startsWith("11.3.")) {
-  // Node 20 optimises a function so soon that a short run spends half of its time on compiling. Later versions have a
-  // cheaper compiler in between, and other flags. V8 refuses a cache that is made or read under other flags.
-  setFlagsFromString("--interrupt-budget=300000");
-  setFlagsFromString("--wasm-tiering-budget=200000000");
-}
+} else if (process.versions.v8.startsWith("11.3.")) tuneNode20(process.argv[2]);
 const bundle = { exports: { command(): void {} } };
 script.runInThisContext()(bundle, require, __dirname, (url: string) => import(url));
 bundle.exports.command();
+
+/**
+ * Node 20 optimises so soon and so thoroughly that a short run spends half of its time on compiling. Later versions have
+ * a cheaper compiler in between, and other flags. V8 refuses a cache that is made or read under other flags.
+ */
+function tuneNode20(command: string): void {
+  setFlagsFromString("--interrupt-budget=300000");
+  setFlagsFromString("--wasm-tiering-budget=200000000");
+  // A campaign lasts long enough to repay thorough work.
+  if (!["run", "sweep", "advise"].includes(command)) return;
+  setFlagsFromString("--max-inlined-bytecode-size=200");
+  setFlagsFromString("--min-inlining-frequency=0.9");
+  setFlagsFromString("--no-turbo-inline-array-builtins");
+  setFlagsFromString("--no-turbo-loop-peeling");
+  // Once a run is under way, what it allocates mostly stays. More room for young objects would only cost memory.
+  if (command === "run") setImmediate(() => setFlagsFromString("--semi-space-growth-factor=1"));
+}
 
 /** V8 crashes on a damaged cache. Gzip's frame, with nothing compressed, gives it a checksum that is quick to test. */
 function readCache(): Buffer | undefined {
