@@ -44,8 +44,8 @@ function tuneNode20(command: string): void {
   setFlagsFromString("--min-inlining-frequency=0.9");
   setFlagsFromString("--no-turbo-inline-array-builtins");
   setFlagsFromString("--no-turbo-loop-peeling");
-  // Once a run is under way, what it allocates mostly stays. More room for young objects would only cost memory.
-  if (command === "run") setImmediate(() => setFlagsFromString("--semi-space-growth-factor=1"));
+  // Once its machine is built, what a run allocates mostly stays. More room for young objects would only cost memory.
+  if (command === "run") queueMicrotask(() => setFlagsFromString("--semi-space-growth-factor=1"));
 }
 
 /** V8 crashes on a damaged cache. Gzip's frame, with nothing compressed, gives it a checksum that is quick to test. */
