@@ -30,6 +30,18 @@ describe("a machine that comes after another", () => {
     agrees(images, { ...settings, latency: 7 - settings.latency, icache: !settings.icache, seed: 9 });
   });
 
+  it("finds nothing left in the memory of one that was discarded", () => {
+    let last = null;
+    for (const [, { images, settings }] of [...PROGRAMS, ...PROGRAMS]) {
+      const stepping = machineWith(STEPPING, images, settings);
+      last?.discard();
+      const machine = machineWith(WARM, images, settings);
+      if (last) expect(machine.chip.heap.buffer === last.chip.heap.buffer).toBe(true);
+      expect(lockstep([stepping, machine], RUN, 0.002).stop.reason).toBe("limit");
+      last = machine;
+    }
+  });
+
   it("comes to each instruction for the first time at the cycle at which the interpreter does", () => {
     const { images, settings } = randomProgram(8);
     const [stepped, ...others] = [STEPPING, WARM, WARM].map((engine) => {

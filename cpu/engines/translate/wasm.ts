@@ -21,6 +21,9 @@ export const F32 = 0x7d;
 export const F64 = 0x7c;
 const SIMD = 0xfd;
 
+const MAX_LOCALS = 128;
+const MAX_REMEMBERED = 4096;
+
 const ZERO = "\x41\x00";
 const END = "\x0b";
 const END_BLOCK = CLOSE + END;
@@ -125,8 +128,6 @@ function remembered(opcode: string, encode: (value: number) => string): (value: 
   };
 }
 
-const MAX_REMEMBERED = 4096;
-
 export const int: (value: number) => Code = remembered("\x41", signed);
 /** An alignment, and an offset. */
 const memoryOperand = remembered("\x00", unsigned);
@@ -139,7 +140,6 @@ export function select(condition: Code, ifTrue: Code, ifFalse: Code): Code {
   return `${joined(ifTrue)}${joined(ifFalse)}${joined(condition)}\x1b`;
 }
 
-const MAX_LOCALS = 128;
 const [GETS, SETS, TEES] = ["\x20", "\x21", "\x22"].map((opcode) =>
   Array.from({ length: MAX_LOCALS }, (_, local) => opcode + unsigned(local)),
 );
