@@ -44,16 +44,18 @@ export const enum Attention {
   Suspect = 32,
 }
 
-/** What generated code does at an instruction, to skip a loop that waits: see `translate/wait-loops.ts`. */
-export const enum WaitRole {
+/** What kind of loop generated code skips, from the instruction that is its header: see `translate/wait-loops.ts`. */
+export const enum WaitKind {
   None,
-  /** It notes whether the store changes anything. */
-  Store,
-  /** That too, and it compares each iteration with the last. */
-  Header,
-  /** It was tried as a header, and is left to the loop skipper. */
+  /** Its iterations change nothing. */
+  Steady,
+  Counting,
+  /** It has been tried, and is left to the loop skipper. */
   Refused,
 }
+
+/** No instruction has an odd address. */
+export const NOWHERE = 1;
 
 /** An instruction where it lies, with what the engines have learnt about it. */
 export class CachedInstruction extends TimedInstruction {
@@ -85,7 +87,9 @@ export class CachedInstruction extends TimedInstruction {
   loopLength: number = 0;
   /** Whether that loop was last found to count, and not only to wait. */
   counts: boolean = false;
-  waitRole: WaitRole = WaitRole.None;
+  waitKind: WaitKind = WaitKind.None;
+  /** The header of a loop that needs it watched: any instruction of one that counts, or a store in a steady one. */
+  waitHeader: number = NOWHERE;
   /** How often the loop skipper has found a wait that begins here, since generated code last skipped it. */
   waitsFound: number = 0;
   /** A trace that begins here has fetched beyond its end, from busy flash. */
@@ -99,6 +103,14 @@ export class CachedInstruction extends TimedInstruction {
   /** A routine such as memcpy may reach a device now and then, and is still worth translating as it is. */
   get reachesDevices(): boolean {
     return this.deviceAccesses >= Math.min(MANY_DEVICE_ACCESSES, 1 + this.runs / 4);
+  }
+
+  get isInWait(): boolean {
+    return this.waitHeader !== NOWHERE;
+  }
+
+  get headsWait(): boolean {
+    return this.waitKind === WaitKind.Steady || this.waitKind === WaitKind.Counting;
   }
 
   noteDeviceAccess(address: number): void {
@@ -121,7 +133,8 @@ export class CachedInstruction extends TimedInstruction {
   /** Takes over what another machine has found out about the same instruction. */
   learnFrom(other: CachedInstruction): void {
     this.interpretOnly ||= other.interpretOnly;
-    this.waitRole = Math.max(this.waitRole, other.waitRole);
+    this.waitKind = Math.max(this.waitKind, other.waitKind);
+    if (this.waitHeader === NOWHERE) this.waitHeader = other.waitHeader;
     if (other.reachesDevices) this.deviceAccesses = MANY_DEVICE_ACCESSES;
     for (const address of other.deviceAddresses) this.noteDeviceAddress(address);
   }

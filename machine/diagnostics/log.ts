@@ -100,6 +100,7 @@ export class DiagnosticLog implements Diagnostics {
   }
 
   discarded(key: string, message: (count: number) => string): void {
+    this.reports++;
     this.recent.add("discarded", key, message);
   }
 

@@ -49,7 +49,9 @@ export function describeRandomCode({ programs, waits, traffic, exceptions }) {
       let skipped = 0;
       for (let seed = first + 1; seed <= first + waits; seed++) {
         const { images, settings } = randomWait(seed, kind);
-        const machines = [STEPPING, SKIPPING, EAGER, WARM].map((engine) => machineWith(engine, images, settings));
+        const machines = [STEPPING, SKIPPING, EAGER, WARM, HANDING_OVER].map((engine) =>
+          machineWith(engine, images, settings),
+        );
         try {
           expect(lockstep(machines, { maxCycles: WAIT_CYCLES }, 0.0009).stop.reason).toBe("limit");
         } catch (cause) {

@@ -1,4 +1,4 @@
-import type { Clock } from "../../../base/clock.ts";
+import { type Clock, TICK_HORIZON } from "../../../base/clock.ts";
 import type { Bus } from "../../../memory/bus.ts";
 import type { Counting } from "../../../memory/device.ts";
 import { Kind, Op } from "../../decode/instruction.ts";
@@ -22,11 +22,13 @@ const MAX_OLD_JOURNAL = 4096;
 const HOPELESS_COST = 600;
 /** With less than this to the next event, searching for a loop costs more than running it. */
 const MIN_QUIET_CYCLES = 100;
+/** With room for fewer iterations, a loop that counts is not worth translating again. */
+const MIN_HANDED_OVER = 32;
 /** For a loop that waits when no event is to come. */
 const MAX_JUMP_CYCLES = 2 ** 30;
 
 /** In interpreted instructions: a search and an analysis, and a step of each; a translated instruction, and a poll. */
-const COST = { search: 36, step: 2, analyse: 90, analysedStep: 4, translated: 1 / 28, poll: 0.15 };
+const COST = { search: 36, step: 2, analyse: 90, analysedStep: 4, translated: 1 / 28, poll: 0.3 };
 
 /** Each peripheral has a kilobyte of addresses to itself. */
 export const DEVICE_SHIFT = 10;
@@ -41,8 +43,8 @@ export interface LastRead {
 
 export interface GeneratedCode {
   readonly skippedCycles: number;
-  /** For an iteration that has changed nothing: whether its loop is skipped there from now on. */
-  takes(iteration: Iteration): boolean;
+  /** Whether the iteration's loop is skipped there from now on. Unless it `counts`, the iteration has changed nothing. */
+  takes(iteration: Iteration, counts: boolean): boolean;
 }
 
 /**
@@ -77,7 +79,7 @@ export class LoopSkipper implements AccessObserver {
     private readonly bus: Bus,
     private readonly watchpoints: Watchpoints,
     { clock, state }: CoreParts["context"],
-    private readonly skips: boolean | "eagerly",
+    readonly skips: boolean | "eagerly",
   ) {
     this.clock = clock;
     this.schedule = new SearchSchedule(skips === "eagerly");
@@ -249,7 +251,7 @@ export class LoopSkipper implements AccessObserver {
     const iterations = this.jump(parts, iteration, start, steady);
     if (iterations === 0) return 0;
     const gain = this.markLoop(parts, iteration.from, iterations);
-    if (!steady || !this.generated?.takes(iteration)) return gain;
+    if (!steady || !this.generated?.takes(iteration, false)) return gain;
     this.leave(iteration);
     this.schedule.slacken();
     return 0;
@@ -278,9 +280,11 @@ export class LoopSkipper implements AccessObserver {
   /** Whether generated code had better run a counting loop for now. */
   private isPutOff({ code }: CoreParts, iteration: Iteration, room: number): boolean {
     const { from, cycles } = iteration;
-    if (!this.generated || code.busy || this.watchpoints.watchesReads) return false;
+    if (!this.generated || this.watchpoints.watchesReads) return false;
     const each = this.costOfIteration(from, true);
-    if (!this.schedule.putsOffAnalysis(each * room, each / cycles, this.clock.cycles)) return false;
+    const isBrief = room >= MIN_HANDED_OVER && room * cycles < TICK_HORIZON;
+    if (isBrief && this.generated.takes(iteration, true)) this.schedule.slacken();
+    else if (code.busy || !this.schedule.putsOffAnalysis(each * room, each / cycles, this.clock.cycles)) return false;
     this.leave(iteration);
     return true;
   }

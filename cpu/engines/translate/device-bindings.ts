@@ -111,10 +111,10 @@ export class DeviceBindings {
     return cases.every((found) => found !== undefined) ? cases : undefined;
   }
 
-  /** An APB bridge's waits depend on the cycle, so only what hangs on AHB1 itself is timed as part of a trace. */
+  /** An APB bridge's waits depend on the cycle, and so does a timer that may be lent. The rest of AHB1 is timed as part of a trace. */
   formulaAt(address: number, size: Size, loads: boolean): FormulaCase | undefined {
     const binding = this.find(address, size, loads);
-    if (binding?.route !== ExecOutcome.Ahb1 || binding.bridge !== 0) return undefined;
+    if (binding?.route !== ExecOutcome.Ahb1 || binding.bridge !== 0 || binding.port?.timerFormula) return undefined;
     const formula = loads ? binding.port?.readFormula() : binding.port?.writeFormula(DATA);
     return formula && { address, formula };
   }

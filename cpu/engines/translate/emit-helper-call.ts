@@ -10,7 +10,7 @@ import { markUnsteady } from "./runtime-waits.ts";
 import { isPlainAccess } from "./trace.ts";
 import * as w from "./wasm.ts";
 import { type Code, get, int, Label, load, set, store, tee } from "./wasm.ts";
-import { CACHE_FILLED, Control, DELAY_BITS, FINISHED, InlineCache, TimingEntry, type Workspace } from "./workspace.ts";
+import { CACHE_FILLED, Control, DELAY_BITS, FINISHED, InlineCache, TimingEntry } from "./workspace.ts";
 
 const [ENTRY, NOW, OUTCOMES, TICK] = [Local.Entry, Local.Now, Local.Outcomes, Local.B].map(get);
 
@@ -61,7 +61,7 @@ function access(guest: GuestState, cache: number, handOver: Code): Code {
   const take = (): Code => [writeBack(), guest.write(i.rd, i.signed ? extend(TICK, 8 * i.width, true) : TICK)];
   const read = (): Code => [
     set(Local.B, w.add(TICK, OUTCOMES)),
-    w.block(done, w.block(called, predictedRead(guest.space, cache, called), take(), w.br(done)), [
+    w.block(done, w.block(called, predictedRead(guest, cache, called), take(), w.br(done)), [
       before,
       set(Local.B, w.call(Import.Read, int(cache), TICK)),
       take(),
@@ -79,7 +79,7 @@ function access(guest: GuestState, cache: number, handOver: Code): Code {
 }
 
 /** Replaces the tick in `Local.B` with what the read gives then, or goes to `unknown`: see `inline-reads.ts`. */
-function predictedRead(space: Workspace, cache: number, unknown: Label): Code {
+function predictedRead({ space, samples }: GuestState, cache: number, unknown: Label): Code {
   const { control } = space;
   const field = (offset: InlineCache): Code => load(cache + offset);
   const steps = w.divUnsigned(w.sub(TICK, field(InlineCache.Since)), field(InlineCache.Period));
@@ -90,7 +90,7 @@ function predictedRead(space: Workspace, cache: number, unknown: Label): Code {
     w.brIf(w.ge(TICK, load(control + Control.Due)), unknown),
     w.brIf(w.eqz(tee(Local.Result, field(InlineCache.Free))), unknown),
     store(cache + InlineCache.Free, w.sub(get(Local.Result), int(1))),
-    markUnsteady(space, field(InlineCache.Unsteady)),
+    markUnsteady(space, field(samples ? InlineCache.Mask : InlineCache.Unsteady)),
     noteReadFrom(space, get(Local.Address)),
     store(control + Control.ReadAt, TICK),
     set(Local.B, w.and(value, field(InlineCache.Width))),

@@ -3,13 +3,13 @@
 import { isDataProcessing, Kind, Op, SetsFlags, Shift, unhandled, usesFpu } from "../../decode/instruction.ts";
 import { Trait, Unit } from "../../pipeline/timed-instruction.ts";
 import { Reg } from "../../registers.ts";
-import { WaitRole } from "../decode-cache.ts";
 import { emitComputation, emitDataProcessing, flagsReplaced } from "./emit-compute.ts";
 import { emitDsp } from "./emit-dsp.ts";
 import { demandFpu, emitFloat } from "./emit-float.ts";
 import { checkGates, emitFormulas, gateBytesOf } from "./emit-formula.ts";
 import { emitHelperCall } from "./emit-helper-call.ts";
 import { readVeneer } from "./emit-placed.ts";
+import { sample, sampleOperands, samplePath } from "./emit-samples.ts";
 import { emitTransfer, exchange, IS_EXC_RETURN } from "./emit-transfer.ts";
 import { FLOAT_LOCALS, Flag, FlagSource, GuestState, Import, Local, WIDE_LOCAL } from "./guest-state.ts";
 import { inDirectory, isLate } from "./runtime.ts";
@@ -41,6 +41,7 @@ import {
   LATE,
   OUTCOME_BITS,
   RETURNED,
+  SampleKind,
   SUCCESSORS,
   TimingEntry,
   type Workspace,
@@ -56,6 +57,7 @@ const IMPORTS: readonly w.Signature[] = [
   { name: "checkGates", parameters: 1, returns: false },
   { name: "float", parameters: 2, returns: true },
   { name: "skipWait", parameters: 3, returns: true },
+  { name: "takeSample", parameters: 2, returns: false },
 ];
 
 /** The trace's shape, its conditions and its timing do all that these do. */
@@ -141,6 +143,7 @@ class RegionWriter {
     const gateBytes = gateBytesOf(slots);
     const gates = gateBytes && this.allocate(gateBytes);
     guest.nextGate = gates + Gates.Shut;
+    guest.samples = trace.samples ?? false;
     this.links.push({ margin, gates, firstPath: this.plan.translations.nextPath, paths: [], sites: [] });
     this.current = { index, restart: new Label(), again: new Label() };
     this.nextSuccessor = Math.imul(address, HASH_MULTIPLIER) >>> 24;
@@ -153,6 +156,7 @@ class RegionWriter {
       guest.mayBail = false;
       const code = [
         at === firstChange ? markUnsteady(space) : [],
+        guest.samples ? sampleOperands(guest, setsFlags(slot)) : [],
         this.slot(guest, { slots, length: at + 1, end: PathEnd.Leaves }),
       ];
       return guest.mayBail
@@ -254,7 +258,9 @@ class RegionWriter {
     const fetch = this.decode(slots);
     const cache = this.allocate(InlineCache.Bytes);
     this.links[this.current.index].sites.push([fetch.path, cache]);
-    const code = [fetch.code, emitHelperCall(guest, fetch.path, cache)];
+    const read =
+      guest.samples && guest.slot.instruction.op === Op.Load ? sample(guest, SampleKind.Read, int(cache)) : [];
+    const code = [fetch.code, samplePath(guest), emitHelperCall(guest, fetch.path, cache), read];
     if (itstate === 0) return code;
     return w.when(guest.passes(itstate >> 4), [
       code,
@@ -274,7 +280,7 @@ class RegionWriter {
     }
     const returns = target === undefined && last.returns ? w.when(IS_EXC_RETURN, this.exitByReturn(path, bits)) : [];
     const onwards = target === undefined ? w.br(this.lookUp) : this.jump(target, itstateAfter(last));
-    return [guest.flush(), returns, guess, w.when(wrong, lookUp), count, onwards];
+    return [guest.flush(), returns, guess, w.when(wrong, lookUp), count, samplePath(guest), onwards];
   }
 
   private exitByReturn({ slots, length }: Path, bits: number): Code {
@@ -351,7 +357,7 @@ class RegionWriter {
 
 /** Whether it can change what `skipWait` does not compare, with nothing else to say so. */
 function changesUnseen({ instruction, formulas }: TraceSlot): boolean {
-  const stores = (instruction.traits & Trait.Store) !== 0 && instruction.waitRole === WaitRole.None;
+  const stores = (instruction.traits & Trait.Store) !== 0 && !instruction.isInWait;
   return stores || usesFpu(instruction) || (formulas?.some(({ formula }) => formula.sets) ?? false);
 }
 

@@ -7,7 +7,6 @@ import { Op, transferredRegisters } from "../../decode/instruction.ts";
 import { ExecOutcome, READ_BITS } from "../../pipeline/outcome.ts";
 import { type TimedInstruction, Trait } from "../../pipeline/timed-instruction.ts";
 import { Reg } from "../../registers.ts";
-import { WaitRole } from "../decode-cache.ts";
 import { BELOW_SRAM, isInFlash, placeAddress } from "./emit-placed.ts";
 import { watchStack } from "./emit-stack.ts";
 import { type GuestState, Import, Local } from "./guest-state.ts";
@@ -87,7 +86,7 @@ export function emitTransfer(guest: GuestState, i: TimedInstruction): Code {
 function storeRam({ space, slot }: GuestState, distance: number, value: Code, width: number): Code {
   const at = space.ram.bytes.byteOffset + distance;
   const store = w.store(at, value, OFFSET, width);
-  if (slot.instruction.waitRole === WaitRole.None) return store;
+  if (!slot.instruction.isInWait) return store;
   const changed = w.ne(load(at, OFFSET, width), get(Local.Result));
   return [set(Local.Result, load(at, OFFSET, width)), store, markUnsteady(space, w.sub(int(0), changed))];
 }

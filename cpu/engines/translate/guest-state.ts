@@ -59,6 +59,7 @@ export const enum Import {
   CheckGates,
   Float,
   SkipWait,
+  Sample,
 }
 
 export const enum Flag {
@@ -95,6 +96,8 @@ export class GuestState {
   /** Whether the present instruction's code can bail out. `Local.Trace` must then name the path that leads to it. */
   mayBail: boolean = false;
   slot!: TraceSlot;
+  /** See `Trace.samples`. */
+  samples: boolean = false;
   /** The word in `Gates` for the next formula. */
   nextGate: number = 0;
   private unstored: number = 0;

@@ -12,7 +12,7 @@ import { Unit } from "../../pipeline/timed-instruction.ts";
 import { Reg } from "../../registers.ts";
 import { Access } from "../../system-port.ts";
 import type { CoreParts } from "../core-parts.ts";
-import { type CachedInstruction, WaitRole } from "../decode-cache.ts";
+import type { CachedInstruction } from "../decode-cache.ts";
 import type { LoopSkipper } from "../skip/loop-skipper.ts";
 import { type Accessor, type DeviceBinding, DeviceBindings } from "./device-bindings.ts";
 import type { InlineReads } from "./inline-reads.ts";
@@ -192,7 +192,7 @@ export class Helpers {
     const { binding, instruction } = site;
     const accessor = this.reach(site, tick);
     const { reports } = this.diagnostics;
-    const isIdle = instruction.waitRole !== WaitRole.None && binding.isIdleStore(value);
+    const isIdle = instruction.isInWait && binding.isIdleStore(value);
     this.skipper.deviceStored();
     try {
       accessor.write(value);

@@ -1,5 +1,5 @@
 import { Op } from "../../decode/instruction.ts";
-import type { CachedInstruction, DecodeCache } from "../decode-cache.ts";
+import { type CachedInstruction, type DecodeCache, NOWHERE } from "../decode-cache.ts";
 import { NO_COUNTDOWN } from "../interpreter.ts";
 import type { Heat } from "./heat.ts";
 import { split } from "./split-traces.ts";
@@ -24,8 +24,6 @@ const MAX_SPLIT_INSTRUCTIONS = 200;
 const CROSSINGS_PER_HOTNESS = 25;
 
 const MAX_GAP_BYTES = 128;
-/** No instruction has an odd address. */
-const NOWHERE = 1;
 
 export interface TraceRegion {
   readonly number: number;

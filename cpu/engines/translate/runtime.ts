@@ -3,6 +3,7 @@
 import { Reg } from "../../registers.ts";
 import { readData } from "./runtime-caches.ts";
 import { readDevice, writeDevice } from "./runtime-devices.ts";
+import { bound, takeSample } from "./runtime-samples.ts";
 import { invalidate, resume, time } from "./runtime-timing.ts";
 import { sortVictims } from "./runtime-victims.ts";
 import { skipWait } from "./runtime-waits.ts";
@@ -55,6 +56,7 @@ export interface Runtime {
   writeDevice(cache: number, tick: number, value: number): void;
   /** At the header of a loop that waits: the tick after the iterations that it has skipped. */
   skipWait(header: number, entry: number, now: number): number;
+  takeSample(tag: number, value: number): void;
 }
 
 const enum Fn {
@@ -66,6 +68,7 @@ const enum Fn {
   Disarm,
   SortVictims,
   Resume,
+  Bound,
 }
 
 /** The code depends only on the heap's layout, which is the same for chips with the same size of SRAM and rules. */
@@ -82,11 +85,13 @@ export function createRuntime(space: Workspace, memory: WebAssembly.Memory, host
       invalidate(space),
       sortVictims(space),
       resume(space, calls),
+      bound(),
+      takeSample(space),
       time(space, calls),
       readData(space),
       readDevice(space, devices),
       writeDevice(space, devices),
-      skipWait(space),
+      skipWait(space, Fn.Bound),
     ];
     module = new WebAssembly.Module(w.assemble(IMPORTS, definitions, MAX_REGIONS + MAX_TIMED_ACCESSES));
     modules.set(layout, module);

@@ -8,7 +8,7 @@ import { Trait, Unit } from "../../pipeline/timed-instruction.ts";
 import { veneerLiteral } from "../../pipeline/veneers.ts";
 import { Reg } from "../../registers.ts";
 import { StackMove } from "../../stack-window.ts";
-import { type CachedInstruction, type DecodeCache, WaitRole } from "../decode-cache.ts";
+import { type CachedInstruction, type DecodeCache, WaitKind } from "../decode-cache.ts";
 import { DEVICE_SHIFT } from "../skip/loop-skipper.ts";
 import { ENTRY_COST, limitClassOf, singleClassOf, withInstruction } from "./limits.ts";
 import { OUTCOME_BITS } from "./workspace.ts";
@@ -58,6 +58,8 @@ export interface Trace {
   readonly limitClass: number;
   /** It begins a loop whose iterations generated code skips. */
   readonly waits?: boolean;
+  /** It is part of such a loop, and one that counts. */
+  readonly samples?: boolean;
   /** It is an IT block with a helper call, and runs only when split. */
   readonly isSplit?: boolean;
   /** For a split instruction that an interrupt can cut short, the most cycles that it takes once it has started. */
@@ -192,8 +194,8 @@ export function groupAt(decoded: DecodeCache, address: number): { instruction: C
 }
 
 /** Whether it is a loop that generated code runs by itself. */
-export function loopsToItself({ address, slots, next, waits }: Trace): boolean {
-  if (slots.length === 0 || waits || slots.some(({ usesHelper }) => usesHelper)) return false;
+export function loopsToItself({ address, slots, next, waits, samples }: Trace): boolean {
+  if (slots.length === 0 || waits || samples || slots.some(({ usesHelper }) => usesHelper)) return false;
   return (
     next === address || slots.some(({ instruction }) => hasDirectTarget(instruction) && instruction.imm === address)
   );
@@ -202,7 +204,9 @@ export function loopsToItself({ address, slots, next, waits }: Trace): boolean {
 /** The trace that starts at `address`. It has no slots if the first instruction is one for the interpreter. */
 export function traceFrom(address: number, around: TraceContext): Trace {
   const slots: TraceSlot[] = [];
-  const waits = around.decoded.known(address)?.waitRole === WaitRole.Header;
+  const head = around.decoded.known(address);
+  const waits = head?.headsWait;
+  const samples = head && around.decoded.known(head.waitHeader)?.waitKind === WaitKind.Counting;
   let next = address;
   let cost = ENTRY_COST;
   let hasJumped = false;
@@ -210,7 +214,7 @@ export function traceFrom(address: number, around: TraceContext): Trace {
   let short: Trace | undefined;
   for (;;) {
     const group = groupAt(around.decoded, next);
-    if (group.length === 0 || (slots.length > 0 && group[0].instruction.waitRole === WaitRole.Header)) break;
+    if (group.length === 0 || (slots.length > 0 && group[0].instruction.headsWait)) break;
     const bits = slots.length === 0 ? 0 : bitsUpTo(slots[slots.length - 1]);
     const placed = placeOutcomes(group, bits, around);
     const last = placed[placed.length - 1];
@@ -219,7 +223,7 @@ export function traceFrom(address: number, around: TraceContext): Trace {
       if (slots.length > 0 || !placed.every((slot) => !slot.usesHelper || hasHelper(slot))) break;
       const limitClass = singleClassOf(placed[0].instruction);
       next = after(last.instruction);
-      return { address, slots: placed, next, limitClass, waits, isSplit: placed.length > 1 };
+      return { address, slots: placed, next, limitClass, waits, samples, isSplit: placed.length > 1 };
     }
     const costAfter = placed.reduce((sum, slot) => withInstruction(sum, slot.instruction, slot.readsFlash), cost);
     const enough = slots.length > 0 && bitsAfter > bits && bitsAfter > ENOUGH_OUTCOME_BITS;
@@ -239,9 +243,9 @@ export function traceFrom(address: number, around: TraceContext): Trace {
     hasJumped ||= next !== after(instruction);
     if (hasJumped && slots.some((slot) => slot.instruction.address === next)) break;
     if (!short && around.isHead(next))
-      short = { address, slots: slots.slice(), next, limitClass: limitClassOf(cost), waits };
+      short = { address, slots: slots.slice(), next, limitClass: limitClassOf(cost), waits, samples };
   }
-  const whole = { address, slots, next, limitClass: limitClassOf(cost), waits };
+  const whole = { address, slots, next, limitClass: limitClassOf(cost), waits, samples };
   // A loop is worth having whole, even if it is also entered in the middle.
   return short && !loopsToItself(whole) ? short : whole;
 }
@@ -265,7 +269,7 @@ function readsTwoDevices(earlier: readonly TraceSlot[], added: readonly TraceSlo
 function formulasOf(instruction: CachedInstruction, itstate: number, around: TraceContext): FormulaCase[] | undefined {
   const { op, seen } = instruction;
   // Only the device can say whether a store is idle.
-  if (op === Op.Store && instruction.waitRole !== WaitRole.None) return undefined;
+  if (op === Op.Store && instruction.isInWait) return undefined;
   const isSimple = isPlainAccess(instruction) && !writesPc(instruction) && (itstate === 0 || op === Op.Store);
   return isSimple && !(seen & ExecOutcome.Route & ~ExecOutcome.Ahb1) ? around.formulasFor(instruction) : undefined;
 }

@@ -46,6 +46,7 @@ export class Translator {
   private readonly memo: TimingMemo;
   private readonly heat: Heat;
   private readonly regions: Regions;
+  private readonly waits: WaitLoops;
   private readonly linker: Linker;
   private readonly grants: Grants;
   private readonly limits: StartLimits;
@@ -77,7 +78,8 @@ export class Translator {
     this.memo = new TimingMemo(this.space, pipeline, code, counters, () => this.limits.shut());
     this.heat = new Heat(hotness);
     this.regions = new Regions(this.space, decoded, this.heat, (reader) => helpers.bindings.formulasFor(reader));
-    skipper.generated = new WaitLoops(this.space, this.regions, hotness);
+    this.waits = new WaitLoops(this.space, decoded, this.regions, hotness, skipper.skips === "eagerly");
+    skipper.generated = this.waits;
     this.inlineReads = new InlineReads(this.space, this.clock, skipper.lastRead);
     const instantiate = this.instantiate.bind(this);
     this.loan = new TimerLoan(this.space, this.clock, hotness, instantiate);
@@ -173,6 +175,7 @@ export class Translator {
     const bailed = this.dispatch(target);
     if (bailed > 0) this.finishBailOut(bailed);
     clock.tick = pipeline.now;
+    this.waits.review();
     this.declinesNext = bailed > 0 || bailed === INTERRUPTIBLE;
     if (bailed === LATE || bailed === INTERRUPTIBLE || bailed === RETURNED || clock.tick >= clock.dueTick) return;
 
@@ -243,7 +246,7 @@ export class Translator {
   }
 
   private instantiate(module: WebAssembly.Module, region: number): void {
-    const { time, readData, readDevice, writeDevice, skipWait, table } = this.runtime as Runtime;
+    const { time, readData, readDevice, writeDevice, skipWait, takeSample, table } = this.runtime as Runtime;
     const host = {
       memory: this.memory,
       time,
@@ -251,6 +254,7 @@ export class Translator {
       readDevice,
       writeDevice,
       skipWait,
+      takeSample,
       divideExtra,
       float: floatHelper(this.parts.r),
       ...this.calls,

@@ -1,72 +1,103 @@
 import { Kind, Op } from "../../decode/instruction.ts";
 import { Trait } from "../../pipeline/timed-instruction.ts";
 import { Reg } from "../../registers.ts";
-import { type CachedInstruction, WaitRole } from "../decode-cache.ts";
+import { type CachedInstruction, type DecodeCache, WaitKind } from "../decode-cache.ts";
 import type { Iteration } from "../skip/iteration.ts";
+import type { GeneratedCode } from "../skip/loop-skipper.ts";
+import { looksAffine } from "./affine.ts";
 import type { Regions } from "./regions.ts";
-import { WAIT_SLOTS, type Workspace } from "./workspace.ts";
+import { Control, LastIteration, WAIT_SLOTS, WaitTally, type Workspace } from "./workspace.ts";
 
-/** Translating a loop again costs about as much as searching for it once for each so many of the hotness. */
+/** Translating a loop again costs about as much as one search for it, for each so much of the hotness. */
 const HOTNESS_PER_SEARCH = 8;
 /** Generated code may be found this many times in a row to have skipped nothing. */
 const MAX_MISSES = 6;
 
 /**
- * Hands the loops that the skipper keeps finding over to generated code, which then skips their iterations without leaving.
- * That checks each wait for itself, so what is decided here changes only the speed.
+ * Hands the loops that the skipper finds over to generated code, which then skips their iterations without leaving. That
+ * checks each wait for itself, so what is decided here changes only the speed.
  */
-export class WaitLoops {
-  /** By generated code, as far as it has been asked. */
-  skippedCycles: number = 0;
+export class WaitLoops implements GeneratedCode {
+  /** The skipped cycles that have been taken from the tallies. */
+  private taken: number = 0;
 
   constructor(
     private readonly space: Workspace,
+    private readonly decoded: DecodeCache,
     private readonly regions: Regions,
     private readonly hotness: number,
-  ) {}
+    /** Whether or not it is likely to pay. */
+    private readonly isEager: boolean,
+  ) {
+    space.write(space.lastIteration, LastIteration.Samples, space.samples);
+  }
 
-  /** For an iteration that has changed nothing: whether generated code sees to its loop. */
-  takes({ log, from }: Iteration): boolean {
+  get skippedCycles(): number {
+    let cycles = this.taken;
+    for (let slot = 0; slot < WAIT_SLOTS; slot++)
+      cycles += this.space.read(this.tallyOf(2 * slot), WaitTally.Skipped) >>> 0;
+    return cycles;
+  }
+
+  takes(iteration: Iteration, counts: boolean): boolean {
+    const { log, from } = iteration;
     const steps = Array.from({ length: log.length - from }, (_, index) => log.at(from + index));
     const body = steps.map(({ instruction }) => instruction);
     const header = body.find((one, index) => steps[index].r[Reg.ITSTATE] === 0 && closesLoop(body.at(index - 1), one));
-    if (!header || header.waitRole === WaitRole.Refused) return false;
-    if (header.waitRole === WaitRole.Header) return this.keepsUp(header);
-    if (++header.waitsFound * HOTNESS_PER_SEARCH < this.hotness) return false;
-    header.waitsFound = 0;
-    if (!body.every(isSkippable)) {
-      header.waitRole = WaitRole.Refused;
-      return false;
+    const kind = counts ? WaitKind.Counting : WaitKind.Steady;
+    if (!header || header.waitKind === WaitKind.Refused) return false;
+    if (header.waitKind >= kind) return this.keepsUp(header);
+    // A search that has put off a loop that counts is not repeated for a long time.
+    const pays = counts ? looksAffine(iteration) : ++header.waitsFound * HOTNESS_PER_SEARCH >= this.hotness;
+    if (!pays && !this.isEager) return false;
+    // What goes through the executor counts as a change.
+    if (body.some(({ kind, attention }) => kind === Kind.System || attention !== 0)) return false;
+    for (const one of body) {
+      if (one.waitHeader === header.address || !(counts || one.traits & Trait.Store)) continue;
+      one.waitHeader = header.address;
+      this.translateAgain(one);
     }
-    for (const store of body) if (store.traits & Trait.Store) this.assign(store, WaitRole.Store);
-    this.assign(header, WaitRole.Header);
+    this.setKind(header, kind);
     return true;
+  }
+
+  /** After generated code has run. */
+  review(): void {
+    const { space } = this;
+    const givenUp = space.read(space.control, Control.GivenUp);
+    if (givenUp === 0) return;
+    space.write(space.control, Control.GivenUp, 0);
+    space.write(this.tallyOf(givenUp), WaitTally.Fruitless, 0);
+    const header = this.decoded.known(givenUp & ~1);
+    if (header) this.setKind(header, WaitKind.Refused);
   }
 
   private keepsUp(header: CachedInstruction): boolean {
     const { space } = this;
-    const slot = 4 * ((header.address >> 1) & (WAIT_SLOTS - 1));
-    const cycles = space.read(space.skippedByHeader, slot) >>> 0;
-    space.write(space.skippedByHeader, slot, 0);
-    this.skippedCycles += cycles;
+    const tally = this.tallyOf(header.address);
+    const cycles = space.read(tally, WaitTally.Skipped) >>> 0;
+    space.write(tally, WaitTally.Skipped, 0);
+    this.taken += cycles;
     header.waitsFound = cycles === 0 ? header.waitsFound + 1 : 0;
-    if (header.waitsFound < MAX_MISSES) return true;
-    this.assign(header, WaitRole.Refused);
-    return false;
+    if (header.waitsFound >= MAX_MISSES) this.setKind(header, WaitKind.Refused);
+    return header.waitKind !== WaitKind.Refused;
   }
 
-  private assign(instruction: CachedInstruction, role: WaitRole): void {
-    if (instruction.waitRole >= role) return;
-    instruction.waitRole = role;
+  private tallyOf(header: number): number {
+    return this.space.waitTallies + WaitTally.Bytes * ((header >> 1) & (WAIT_SLOTS - 1));
+  }
+
+  private setKind(header: CachedInstruction, kind: WaitKind): void {
+    header.waitKind = kind;
+    header.waitsFound = 0;
+    this.translateAgain(header);
+  }
+
+  private translateAgain(instruction: CachedInstruction): void {
     this.regions.dropContaining(instruction, Math.min(this.hotness, 4));
   }
 }
 
 function closesLoop(branch: CachedInstruction | undefined, target: CachedInstruction): boolean {
   return branch?.kind === Kind.DirectBranch && branch.op !== Op.BranchLink && branch.address >= target.address;
-}
-
-/** What goes through the executor counts as a change in generated code. */
-function isSkippable({ kind, attention }: CachedInstruction): boolean {
-  return kind !== Kind.System && attention === 0;
 }

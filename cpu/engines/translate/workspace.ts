@@ -55,8 +55,10 @@ export const enum Control {
   Lent = 92,
   LentDue = 96,
   Value = 100,
+  /** 0, or with bit 0 set the header of a loop in which nothing is being skipped. */
+  GivenUp = 104,
   /** For each class of trace, how long before the event the last may start. */
-  Margins = 104,
+  Margins = 108,
 }
 
 /** Beyond any tick. */
@@ -68,11 +70,47 @@ export const MAY_STALL = 1 << 28;
 /** Byte offsets in what was kept when a wait's header was last passed. */
 export const enum LastIteration {
   Now = 0,
-  /** How many iterations in a row have changed nothing. */
+  /** How many iterations in a row have changed nothing but registers. */
   Steady = 4,
-  /** The registers, and all else that must come back the same. */
-  State = 8,
-  Bytes = 128,
+  /** The list of samples that is being filled, how full it is, and how full the other is. */
+  Samples = 8,
+  SampleBytes = 12,
+  EarlierSampleBytes = 16,
+  /** All that must come back the same. The header's address is first. */
+  State = 20,
+  /** R0 to LR, and how much each had risen. */
+  Registers = 64,
+  Strides = 128,
+  Bytes = 192,
+}
+
+/** Byte offsets in one value that an iteration has worked on. */
+export const enum Sample {
+  /** The instruction's address above a `SampleKind`. */
+  Tag = 0,
+  Value = 4,
+  Bytes = 8,
+}
+
+export const enum SampleKind {
+  /** It must not change. */
+  Fixed,
+  /** It may, while it stays on its side of zero. */
+  Sign,
+  /** A timing entry; and the `InlineCache` of a read from a device. Neither must change. */
+  Path,
+  Read,
+}
+
+export const SAMPLES_BYTES = 2048;
+
+/** Byte offsets in what is counted for a wait. One of `WAIT_SLOTS` is chosen by a hash of its header. */
+export const enum WaitTally {
+  /** Cycles, since the loop skipper last asked. */
+  Skipped = 0,
+  /** Iterations that have been compared, since enough were last skipped. */
+  Fruitless = 4,
+  Bytes = 8,
 }
 
 export const WAIT_SLOTS = 256;
@@ -223,8 +261,9 @@ export class Workspace {
   /** Two words for each region: how often generated code has come to it from another, and from which one last. */
   readonly crossings: number;
   readonly lastIteration: number;
-  /** By a hash of a wait's header, the cycles that generated code has skipped there. */
-  readonly skippedByHeader: number;
+  /** Two lists. */
+  readonly samples: number;
+  readonly waitTallies: number;
   /** What the long multiplies add, by form and by the class of each operand. */
   readonly multiplyExtras: Uint8Array;
   /** For what generated code keeps at fixed addresses, which `Translations` gives out. */
@@ -251,7 +290,8 @@ export class Workspace {
     this.victims = heap.words(code.instructionCache.ways).byteOffset;
     this.crossings = heap.words(2 * MAX_REGIONS).byteOffset;
     this.lastIteration = heap.bytes(LastIteration.Bytes).byteOffset;
-    this.skippedByHeader = heap.words(WAIT_SLOTS).byteOffset;
+    this.samples = heap.bytes(2 * SAMPLES_BYTES).byteOffset;
+    this.waitTallies = heap.bytes(WAIT_SLOTS * WaitTally.Bytes).byteOffset;
     this.multiplyExtras = heap.bytes(256);
     this.records = heap.bytes(RECORD_BYTES).byteOffset;
     this.memo = heap.reserve(MEMO_BYTES);
