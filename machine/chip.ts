@@ -83,7 +83,8 @@ export class Chip {
     const { context, supply, bus, counters } = this;
     bus.placement = layout && new Placement(heap, this.memoryMap, bus.ram, layout);
     mapMissingMemory(bus, this.diagnostics, "sram");
-    if (part.ccm) bus.map(part.ccm.address, part.ccm.bytes, new Ccm(bus.ram, this.diagnostics));
+    const ccm = part.ccm && new Ccm(context, bus.ram);
+    if (ccm) bus.map(bus.ram.ccm.address, bus.ram.ccm.bytes, ccm);
 
     // The core is built on the flash interface, so the interrupt line between them is joined afterwards.
     const irq: InterruptLine = { set: (level) => line.set(level), canInterrupt: () => line.canInterrupt() };
@@ -97,7 +98,7 @@ export class Chip {
     this.core = new Core({ context, heap, bus, code, counters, config, host, engine, tuning });
     this.stacks = new CallStacks(symbols, this.core, bus, () => this.power.status.resets + 1);
     const line = this.interruptLine("FLASH");
-    this.peripherals = this.buildPeripherals(settings);
+    this.peripherals = this.buildPeripherals(settings, ccm);
     this.flash.listen({
       ended: () => this.peripherals.flashReady(),
       unprotected: () => this.peripherals.backupSram.erase(),
@@ -165,7 +166,7 @@ export class Chip {
     };
   }
 
-  private buildPeripherals(settings: Settings): Peripherals {
+  private buildPeripherals(settings: Settings, ccm: Ccm | undefined): Peripherals {
     const { context, bus, supply, clock, flash, core } = this;
     const frame = new Uint8Array(1);
     return new Peripherals({
@@ -184,6 +185,7 @@ export class Chip {
           this.peak.hclk = Math.max(this.peak.hclk, clock.hz);
           flash.clockOrSupplyChanged();
         },
+        memoriesClocked: (on) => ccm?.setClocked(on),
         serialOutput: (port, byte) => this.output.tell(frame.fill(byte), port),
         pulseEvent: () => core.system.pulseEvent(),
         standby: () => this.power.enterStandby(),

@@ -21,6 +21,10 @@ export const enum GranuleFlag {
   NoWrite = 8,
   NoUserRead = 16,
   NoUserWrite = 32,
+  /** The CCM, while its clock is off. */
+  Unclocked = 64,
+  /** What sends a store the slow way, whatever the MPU says. */
+  SlowStore = Code | WriteWatch | Unclocked,
 }
 
 /** `contents` is the part of `Ram.bytes` from `offset` on. */

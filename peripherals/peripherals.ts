@@ -48,6 +48,7 @@ export interface PeripheralHooks {
   readonly remap: (mode: MemoryMode, swapsBanks: boolean) => void;
   /** HCLK has changed. It is zero in Stop and Standby. */
   readonly clockChanged: () => void;
+  readonly memoriesClocked?: (on: boolean) => void;
   /** At the end of the byte's frame. */
   readonly serialOutput: (port: string, byte: number) => void;
   readonly pulseEvent: () => void;
@@ -122,6 +123,7 @@ export class Peripherals {
         this.links.pll48Changed();
       },
       hclkChanged: hooks.clockChanged,
+      memoriesClocked: (on) => hooks.memoriesClocked?.(on),
       hclkLimit: () => this.pwr.hclkLimit,
     });
     bus.map(RCC_BASE, RCC_BYTES, this.rcc.device);

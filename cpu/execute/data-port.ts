@@ -98,7 +98,7 @@ export class DataPort {
   store(instruction: TimedInstruction, address: number, width: number, value: number): void {
     const offset = (address - RAM_BASE) | 0;
     const plain = offset >= 0 && offset < this.writeLimit && (address & (width - 1)) === 0;
-    if (!plain || this.marks[offset >> GRANULE_SHIFT] & (GranuleFlag.Code | GranuleFlag.WriteWatch)) {
+    if (!plain || this.marks[offset >> GRANULE_SHIFT] & GranuleFlag.SlowStore) {
       this.storeSlowly(instruction, address, width as Size, value);
       return;
     }

@@ -97,7 +97,7 @@ export class FrameStacker {
     if (offset < 0 || this.protection.mpuActive) return -1;
     let marked = 0;
     for (let at = offset >> GRANULE_SHIFT; at << GRANULE_SHIFT < offset + length; at++) marked |= marks[at];
-    return this.watchpoints.watchesReads || marked & (GranuleFlag.Code | GranuleFlag.WriteWatch) ? -1 : offset >> 2;
+    return this.watchpoints.watchesReads || marked & GranuleFlag.SlowStore ? -1 : offset >> 2;
   }
 
   private transfer(address: number, bytes: number, access: Access, privileged: boolean): Fault | undefined {

@@ -11,6 +11,8 @@ const RDP_CONSEQUENCES = [
   " RDP level 2 can never be undone, and ends all debugging.",
 ];
 
+const PCROP_CONSEQUENCE = " It has also turned PCROP on, so the program cannot read its own constants.";
+
 /** `RDP level 0 to 1`, and so on for each option that differs, RDP first. */
 export function changesOf(before: Options, after: Options): string[] {
   const sectors = ({ protectedSectors: all }: Options): string =>
@@ -63,9 +65,9 @@ export function watchOptions(chip: Chip, waits: FlashWaits): void {
     );
     if (isWhole || reported.tear) return;
     reported.tear = true;
-    const { rdpLevel } = flash.storedOptions;
+    const { rdpLevel, pcrop } = flash.storedOptions;
     const message = `An option write was cut short, which has left the chip at RDP level ${rdpLevel}.`;
-    diagnostics.report("options-changed", message + RDP_CONSEQUENCES[rdpLevel]);
+    diagnostics.report("options-changed", message + RDP_CONSEQUENCES[rdpLevel] + (pcrop ? PCROP_CONSEQUENCE : ""));
   });
 }
 

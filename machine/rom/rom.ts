@@ -10,7 +10,15 @@ import { bankAfterJump } from "../dual-bank-boot.ts";
 import { CanPort } from "./can-port.ts";
 import { DfuPort } from "./dfu/port.ts";
 import { loadRomImage, ROM_ENTRY } from "./image.ts";
-import { explainAliasAfterGo, feedWatchdog, releaseChip, startProgram, takeChip, wasWriteProtected } from "./setup.ts";
+import {
+  explainAliasAfterGo,
+  feedWatchdog,
+  releaseChip,
+  startProgram,
+  stopMemoryClocks,
+  takeChip,
+  wasWriteProtected,
+} from "./setup.ts";
 import { REFUSAL, type RomPort, type RomSession, type RomStep } from "./steps.ts";
 import { UsartPort } from "./usart/port.ts";
 import { LOWEST_RANGE, storeBytesAt } from "./voltage-range.ts";
@@ -170,6 +178,7 @@ class Bootloader implements RomSession {
       case "go":
         now.started = step.address;
         this.leave();
+        if (port instanceof DfuPort) stopMemoryClocks(chip);
         startProgram(chip, step.address);
         break;
       case "reset":

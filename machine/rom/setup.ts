@@ -50,6 +50,11 @@ export function wasWriteProtected({ bus }: Chip): boolean {
   return (bus.peek(REGISTERS_BASE + Offset.SR, 4) & SR.WRPERR) !== 0;
 }
 
+/** No note says so, but firmware for the F405 finds the CCM's clock off after a download by DFU. */
+export function stopMemoryClocks(chip: Chip): void {
+  putBits(chip, gateRegister("AHB1", "enable"), chip.part.rcc.memoryEnables, false);
+}
+
 export function releaseChip(chip: Chip): void {
   for (const port of chip.part.rom.usarts) {
     resetPeripheral(chip, port);

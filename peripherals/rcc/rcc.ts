@@ -69,6 +69,8 @@ export interface RccHost {
   /** An oscillator, a source or a divider may have changed. */
   sourcesChanged(): void;
   hclkChanged(): void;
+  /** Those that have a bit in RCC_AHB1ENR. */
+  memoriesClocked(on: boolean): void;
   hclkLimit(): HclkLimit | undefined;
 }
 
@@ -159,6 +161,7 @@ export class Rcc {
     csr.value = flags | RESET_FLAGS[cause];
     this.status.stopped = false;
     this.line.set(false);
+    this.host.memoriesClocked(true);
     this.update();
   }
 
@@ -226,6 +229,7 @@ export class Rcc {
         writable: enables | memories,
         afterWrite: ({ data, lanes, previous }) => {
           this.gatesChanged((data ^ previous) & lanes & enables);
+          if ((data ^ previous) & lanes & memories) this.host.memoriesClocked((data & memories) !== 0);
           this.each(bus, "enable", (data ^ previous) & lanes, (target) => target.clockChanged?.());
         },
         idleStore: true,

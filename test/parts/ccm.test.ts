@@ -1,7 +1,8 @@
 // The CCM is memory like any other to the core, and to everything that watches the core.
+import { readFileSync } from "node:fs";
 import { expect, it } from "vitest";
 import { Board, readImage } from "../../index.ts";
-import { CORTEX_M4F, compile } from "../../toolchain/compile.ts";
+import { CORTEX_M4F, compile, convert } from "../../toolchain/compile.ts";
 import { lockstep, machinesFor, machineWith, SKIPPING, STEPPING, WARM } from "../cpu/lockstep.ts";
 import { warningsOf } from "../machine/firmware.ts";
 import { reportOf, tuning } from "../machine/tuning.ts";
@@ -11,11 +12,13 @@ const part = "STM32F407VG";
 const [CCM, CCM_TOP] = [0x10000000, 0x10010000];
 
 /** The section has no contents, as with NOLOAD. */
-function imagesOf(code, stack = CCM_TOP) {
+function elfOf(code, stack = CCM_TOP) {
   const flags = [...CORTEX_M4F, `-Wl,--defsym=_estack=${stack},--section-start=.ccm=${CCM.toString(16)}`];
   const head = `#include "cortex-m4.h"\n#define IN_CCM __attribute__((section(".ccm,\\"aw\\",%nobits @")))\n`;
-  return [readImage(compile({ code: head + code, flags }))];
+  return compile({ code: head + code, flags });
 }
+
+const imagesOf = (code, stack) => [readImage(elfOf(code, stack))];
 
 describeWith(TOOLCHAIN, "the CCM", () => {
   const DEEP = `IN_CCM volatile char samples[1024];
@@ -36,6 +39,29 @@ describeWith(TOOLCHAIN, "the CCM", () => {
     const board = new Board({ images: imagesOf(code, stack), part });
     board.run();
     expect(warningsOf(board)[0]).toMatchObject({ code: "stack-overflow", message: expect.stringContaining(victim) });
+  });
+
+  it("warns of the first store after its clock is turned off, in hot code too, and not after a reset", () => {
+    const images = imagesOf(
+      `IN_CCM volatile int count;
+      int main(void) { for (int n = 0; n < 3000; n++) { if (n == 2000) REG32(0x40023830) = 1; count = n; } return 0; }`,
+      0x20010000,
+    );
+    const machines = machinesFor(images, { part });
+    expect(lockstep(machines, {}, 1e-4).diagnostics).toMatchObject([
+      { code: "clock-off", severity: "warning", count: 1 },
+    ]);
+    const board = new Board({ images: imagesOf(DEEP), part });
+    board.write("RCC_AHB1ENR", [0, 0, 0, 0]);
+    board.reset();
+    expect([board.run().reason, board.diagnostics]).toEqual(["exit", []]);
+  });
+
+  it("has no clock after a download by the ROM's DFU", () => {
+    const board = new Board({ part, boot: "system" });
+    board.usb().dfuDownload(readFileSync(convert(elfOf(DEEP), "binary")), { address: 0x08000000 });
+    board.run();
+    expect(warningsOf(board).map(({ code }) => code)).toEqual(["clock-off"]);
   });
 
   it("stops a run at a watchpoint in hot code", () => {

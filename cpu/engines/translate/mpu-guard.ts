@@ -11,8 +11,12 @@ export interface Permissions {
   readonly executeNever: readonly (readonly [start: number, end: number])[];
 }
 
-const OWN_MARKS = GranuleFlag.Code | GranuleFlag.WriteWatch;
-export const UNGUARDED: Permissions = { loadMarks: 0, storeMarks: OWN_MARKS, readsFlash: true, executeNever: [] };
+export const UNGUARDED: Permissions = {
+  loadMarks: 0,
+  storeMarks: GranuleFlag.SlowStore,
+  readsFlash: true,
+  executeNever: [],
+};
 
 /** Turns the MPU's regions into marks on SRAM, which generated code tests instead of asking the MPU. */
 export class MpuGuard {
@@ -51,6 +55,6 @@ export class MpuGuard {
       const marks = (forbids(Access.Read) ? noRead : 0) | (forbids(Access.Write) ? noWrite : 0);
       ram.mark(start, end, noRead | noWrite, marks);
     }
-    return { loadMarks: noRead, storeMarks: noWrite | OWN_MARKS, readsFlash, executeNever };
+    return { loadMarks: noRead, storeMarks: noWrite | GranuleFlag.SlowStore, readsFlash, executeNever };
   }
 }

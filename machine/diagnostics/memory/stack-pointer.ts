@@ -30,7 +30,8 @@ export function watchStackPointer(chip: Chip, programs: Programs, stackUse: Stac
     load !== undefined && Math.abs((load.sp - sp) | 0) < STACK_BYTES;
   stackUse.leftRam.add((process, sp) => {
     const which = process ? "process" : "main";
-    const isReset = chip.clock.cycles === power.status.resetCycle || !power.executing;
+    const isFromTable = sp === ((chip.peekWord(programs.now.table) ?? 0) & ~3) >>> 0;
+    const isReset = (isFromTable && chip.clock.cycles === power.status.resetCycle) || !power.executing;
     if (!isNear(loads[which], sp))
       loads[which] = { sp, context: isReset ? undefined : stacks.remember(), table: programs.now.table };
   });
