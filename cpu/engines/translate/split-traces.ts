@@ -14,7 +14,7 @@ export function split(trace: Trace, maxLatency: number): Trace[] {
     next: trace.slots[index + 1]?.instruction.address ?? trace.next,
     limitClass: singleClassOf(slot.instruction),
     interruptibleFor: interruptibleFor(slot, maxLatency),
-    wholeClass: index === 0 && trace.slots.length > 1 && !trace.isSplit ? trace.limitClass : undefined,
+    wholeClass: index === 0 && (trace.slots.length > 1 || trace.waits) && !trace.isSplit ? trace.limitClass : undefined,
   }));
 }
 

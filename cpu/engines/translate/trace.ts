@@ -236,7 +236,8 @@ export function traceFrom(address: number, around: TraceContext): Trace {
     next = after(instruction);
     if (isConditionalBranch(last)) {
       const following = around.decoded.known(next);
-      const loops = hasDirectTarget(instruction) && instruction.imm === address;
+      const { imm: target } = instruction;
+      const loops = hasDirectTarget(instruction) && (target === address || around.decoded.known(target)?.headsWait);
       if (loops || !following || 4 * around.heat(following) < around.heat(instruction)) break;
     } else if (hasDirectTarget(instruction)) next = instruction.imm;
     else if (writesPc(instruction)) break;

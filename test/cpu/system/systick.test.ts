@@ -89,12 +89,13 @@ describe("SysTick (B3.3)", () => {
     expect(rig.clock.anythingMatters()).toBe(false);
   });
 
-  it("schedules no wrap while its exception is pending and COUNTFLAG set, and keeps its phase", () => {
+  it("schedules no more wraps once one has found its exception still pending, and keeps its phase", () => {
     const { clock, bus } = started(99, ENABLE | TICKINT | CLKSOURCE);
     const first = clock.cycles + clock.quietCycles;
     clock.advance();
+    clock.advance();
     expect(clock.quietCycles).toBe(Number.POSITIVE_INFINITY);
-    clock.skip(250);
+    clock.skip(150);
     bus.write(0xe000ed04, 4, 1 << 25, "core"); // ICSR.PENDSTCLR
     expect(clock.cycles + clock.quietCycles).toBe(first + 300);
   });
