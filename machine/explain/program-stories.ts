@@ -49,7 +49,8 @@ export class ProgramStories {
     const { entered, previous, badStart } = this.programs.now;
     if (previous !== undefined || badStart || this.programs.inRom) return [];
     const { tables } = this.programs;
-    const waiting = this.chip.flash.cells.unmarked(() => tables.scan()).filter((table) => !entered.includes(table));
+    const { cells, art } = this.chip.flash;
+    const waiting = cells.unmarked(() => tables.scan()).filter((table) => !entered.includes(art.swapped(table)));
     const table = waiting.findLast((one) => this.heads.reads.has(one)) ?? waiting.find((one) => this.imageAt(one));
     if (table === undefined || entered.length > 1) return [];
     const name = this.imageAt(table)?.name;
@@ -73,6 +74,6 @@ export class ProgramStories {
   }
 
   private imageAt(table: number): Image | undefined {
-    return this.images.find(({ segments }) => segments[0].address === table);
+    return this.images.find(({ segments }) => segments[0].address === this.chip.flash.art.swapped(table));
   }
 }

@@ -1,6 +1,8 @@
 import type { DiagnosticCode } from "../../base/diagnostic-codes.ts";
 import { Listeners } from "../../base/listeners.ts";
+import { hasTwoBanks } from "../../flash/banks.ts";
 import { SYSTEM_MEMORY } from "../../flash/geometry.ts";
+import { contains } from "../../memory/memory-map.ts";
 import type { FileSymbols } from "../../symbols/file-symbols.ts";
 import type { Chip } from "../chip.ts";
 import { ROM_ENTRY } from "../rom/image.ts";
@@ -21,7 +23,7 @@ interface Running {
   file: FileSymbols | undefined;
   /** Why the core has been sent to a program that cannot start, if it has since the last reset. */
   badStart: string | undefined;
-  /** The tables of all programs that have run, in any boot. */
+  /** The tables of all programs that have run, in any boot, as their cells are named. */
   entered: readonly number[];
 }
 
@@ -94,6 +96,9 @@ export class Programs {
       this.chip.core.addBreakpoint(handler, () => this.reach(handler));
     }
     tablesByHandler.get(handler)?.add(table);
+    // The banks may be swapped before it is entered.
+    const { flash } = memoryMap;
+    if (hasTwoBanks(flash) && contains(flash, table)) tablesByHandler.get(handler)?.add(table ^ flash.bankBytes);
     // A debugger's call returns to the table that the chip boots from.
     if (this.hookedTables.has(table) || memoryMap.isSram(table) || table === memoryMap.flash.address) return;
     this.hookedTables.add(table);
@@ -112,9 +117,10 @@ export class Programs {
   }
 
   private start(handedOver: boolean): void {
-    const { stacks, core } = this.chip;
+    const { stacks, core, flash } = this.chip;
     this.running.file = stacks.unwinder.locate(core.registers.pc).program?.file;
-    const { file, table, entered } = this.running;
+    const { file, entered } = this.running;
+    const table = flash.art.swapped(this.running.table);
     if (!entered.includes(table)) this.running.entered = [...entered, table];
     this.main.expect(file);
     this.starting.tell(handedOver);

@@ -31,6 +31,7 @@ import {
 const part = "STM32F429ZI";
 const [BANK_2, OPTCR1, BANK_2_WRP] = [0x08100000, 0x40023c18, 0x1ffec008];
 const [MER1, RDERR, BFB2, SPRMOD] = [1 << 15, 1 << 8, 1 << 4, 2 ** 31];
+const BOOTS_BANK_2 = { name: "options.bin", address: OPTIONS, bytes: Uint8Array.of(0xff, 0xaa) };
 
 function written() {
   const rig = new Rig({ part }).unlock();
@@ -184,6 +185,23 @@ describeWith(TOOLCHAIN, "an update of the other bank", () => {
     expect([flash.erases[12], interrupts[0].count > 24]).toEqual([1, true]);
   });
 
+  it("does not say of the bank that runs that it was never entered", () => {
+    const waits = compile({ code: "int main(void) { for (;;); }" });
+    const board = new Board({ part, images: [binary(waits, BANK_2), BOOTS_BANK_2] });
+    expect(board.run({ until: "output:never" }).message).not.toContain("never entered");
+  });
+
+  it("follows a bootloader that swaps the banks into the application that then appears", () => {
+    const loader = compile({
+      code: `#include "stm32f2.h"
+        __attribute__((section(".ramfunc"), noipa)) void start(void) { REG32(0x40013800) = 1 << 8; ((void (*)(void))REG32(0x08008004))(); }
+        int main(void) { RCC_APB2ENR = 1 << 14; start(); }`,
+    });
+    const application = compile({ code: "int main(void) { return 0; }", origin: 0x08008000 });
+    const board = new Board({ part, images: [readImage(loader), binary(application, 0x08108000)] });
+    expect(board.report(board.run()).remarks.at(-1).message).toMatch(/^The program at 0x08008000 is entered/);
+  });
+
   it("gives each program its own coverage, though both are linked for one address", () => {
     const [images, symbols] = [imagesFor(), [readImage(build(2, []))]];
     const machine = buildMachine({ part, images, symbols });
@@ -200,8 +218,7 @@ describeWith(TOOLCHAIN, "an update of the other bank", () => {
   it("goes back to the first bank from the second, by way of a state file", () => {
     const [first, second] = imagesFor();
     const images = [binary(build(1, []), BANK_2), { ...second, address: 0x081e0000 }];
-    const chosen = { name: "options.bin", address: OPTIONS, bytes: Uint8Array.of(0xff, 0xaa) };
-    const state = { name: "state", bytes: new Board({ part, images: [first, ...images, chosen] }).saveState() };
+    const state = { name: "state", bytes: new Board({ part, images: [first, ...images, BOOTS_BANK_2] }).saveState() };
     const board = new Board({ part, state });
     expect([board.run().exitCode, board.output, warningsOf(board)]).toEqual([0, `FB_MODE=00000000\n${GOAL}\n`, []]);
   });

@@ -39,7 +39,10 @@ export function watchStartedImages(chip: Chip, programs: Programs): void {
     const isStore = (address: number): boolean => {
       const sector = chip.memoryMap.sectorAt(address)?.address ?? -1;
       const object = file.objectAt(address)?.address ?? table;
-      return erasers.of[sector] === table || (object !== table && chip.memoryMap.sectorAt(object)?.address === object);
+      return (
+        erasers.of[chip.flash.art.swapped(sector)] === table ||
+        (object !== table && chip.memoryMap.sectorAt(object)?.address === object)
+      );
     };
     const { erased, other } = compare(chip, file, isStore);
     const program = `The program at ${hex(table)} is not all of ${file.name}`;
