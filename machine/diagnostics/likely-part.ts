@@ -44,10 +44,10 @@ export function likelyPart(file: File): Part | undefined {
 function holds(part: Part, file: File): boolean {
   const map = MemoryMap.of(part);
   const below = firstWordOf(file) - 1;
-  const couldBeStack = FAMILIES.some(({ largest }) => MemoryMap.of(findPart(largest)).isRam(below));
+  const couldBeStack = (): boolean => FAMILIES.some(({ largest }) => MemoryMap.of(findPart(largest)).isRam(below));
   return (
     file.segments.every(({ address, bytes }) => map.memoryAt(map.throughAlias(address + bytes.length - 1))) &&
-    (map.isRam(below) || !couldBeStack)
+    (map.isRam(below) || !couldBeStack())
   );
 }
 

@@ -1,8 +1,6 @@
 import type { DiagnosticCode } from "../../base/diagnostic-codes.ts";
 import { Listeners } from "../../base/listeners.ts";
-import { hasTwoBanks } from "../../flash/banks.ts";
 import { SYSTEM_MEMORY } from "../../flash/geometry.ts";
-import { contains } from "../../memory/memory-map.ts";
 import type { FileSymbols } from "../../symbols/file-symbols.ts";
 import type { Chip } from "../chip.ts";
 import { ROM_ENTRY } from "../rom/image.ts";
@@ -54,7 +52,7 @@ export class Programs {
       },
     });
     chip.power.onReset((cause) => {
-      if (cause === "power-on") for (const table of tables.scan()) this.consider(table);
+      if (cause === "power-on") for (const table of tables.scan(true)) this.consider(table);
       Object.assign(this.running, AT_RESET, { table: chip.bus.alias.target });
     });
     chip.power.starting.add(() => this.start(false));
@@ -87,18 +85,21 @@ export class Programs {
   }
 
   private consider(table: number): void {
-    const { tablesByHandler } = this;
-    const { memoryMap } = this.chip;
-    const handler = this.tables.resetHandler(table);
+    const { tablesByHandler, tables } = this;
+    const handler = tables.eventualHandler(table);
     if (handler === undefined) return;
     if (!tablesByHandler.has(handler) && tablesByHandler.size < MAX_HANDLERS) {
       tablesByHandler.set(handler, new Set());
       this.chip.core.addBreakpoint(handler, () => this.reach(handler));
     }
-    tablesByHandler.get(handler)?.add(table);
-    // The banks may be swapped before it is entered.
-    const { flash } = memoryMap;
-    if (hasTwoBanks(flash) && contains(flash, table)) tablesByHandler.get(handler)?.add(table ^ flash.bankBytes);
+    for (const place of tables.placesOf(table)) {
+      tablesByHandler.get(handler)?.add(place);
+      this.hook(place);
+    }
+  }
+
+  private hook(table: number): void {
+    const { memoryMap } = this.chip;
     // A debugger's call returns to the table that the chip boots from.
     if (this.hookedTables.has(table) || memoryMap.isSram(table) || table === memoryMap.flash.address) return;
     this.hookedTables.add(table);

@@ -54,10 +54,10 @@ export class TableRecogniser {
     return vectors.every((vector) => isHandler(this.word(address + vector)));
   }
 
-  /** If a program that can run there starts at that address. A copy of one that is linked for somewhere lower cannot. */
-  resetHandler(table: number, isExpected: boolean): number | undefined {
+  /** If a program that can run at `runsAt` starts at `table`. A copy of one that is linked for somewhere lower cannot. */
+  resetHandler(table: number, isExpected: boolean, runsAt: number = table): number | undefined {
     const memory = this.map.isSram(table) ? this.map.sramSpan : this.map.flash;
-    const isOwnCode = (word: number): boolean => word % 2 === 1 && word > table && contains(memory, word);
+    const isOwnCode = (word: number): boolean => word % 2 === 1 && word > runsAt && contains(memory, word);
     return this.isTable(table, isExpected, isOwnCode) ? this.word(table + Vector.Reset) - 1 : undefined;
   }
 }

@@ -32,6 +32,8 @@ export class VectorTables implements ProgramList {
   /** The expected places in flash that a search by `TABLE_ALIGNMENT` would miss. */
   private readonly unaligned: readonly number[];
   private readonly allHeads: readonly number[];
+  /** The bit of an address that a swap of the banks changes, or 0. */
+  private readonly bankBit: number;
 
   constructor(
     private readonly chip: Chip,
@@ -41,7 +43,8 @@ export class VectorTables implements ProgramList {
     const starts = images
       .map(({ segments }) => segments[0].address)
       .filter((start) => map.sectorAt(start) === map.sectorAt(start + HEAD_BYTES - 1));
-    const { sectors } = map.flash.withDb1m ?? map.flash;
+    const { sectors, bankBytes } = map.flash.withDb1m ?? map.flash;
+    this.bankBit = bankBytes < map.flash.bytes ? bankBytes : 0;
     this.expected = new Set([...starts, ...sectors.map(({ address }) => address)]);
     this.unaligned = [...this.expected].filter((start) => contains(map.flash, start) && start % TABLE_ALIGNMENT !== 0);
     this.recogniser = new TableRecogniser(
@@ -57,13 +60,26 @@ export class VectorTables implements ProgramList {
     return this.recogniser.resetHandler(table, this.expected.has(table));
   }
 
-  /** The addresses of all tables, ascending. */
-  scan(): number[] {
-    const map = this.chip.memoryMap;
+  /** Also if it can run only once the banks are swapped. */
+  eventualHandler(table: number): number | undefined {
+    return this.recogniser.resetHandler(table, this.expected.has(table), this.placesOf(table)[0]);
+  }
+
+  /** The addresses that a table has with and without a swap of the banks, ascending. */
+  placesOf(table: number): number[] {
+    const { bankBit } = this;
+    return bankBit && contains(this.chip.memoryMap.flash, table) ? [table & ~bankBit, table | bankBit] : [table];
+  }
+
+  /** The addresses of all tables, ascending. With `eventual`, also of those that need a swap of the banks. */
+  scan(eventual = false): number[] {
+    const { memoryMap: map, flash } = this.chip;
     const inSram = [...this.expected].filter((table) => map.isSram(table) && this.resetHandler(table) !== undefined);
-    return [...this.searchFlash().map(([table]) => this.chip.flash.art.swapped(table)), ...inSram].sort(
-      (a, b) => a - b,
-    );
+    const inFlash = this.searchFlash().flatMap(([cells, handler]) => {
+      const table = flash.art.swapped(cells);
+      return eventual || handler >= table ? [table] : [];
+    });
+    return [...inFlash, ...inSram].sort((a, b) => a - b);
   }
 
   key(): string {
@@ -102,7 +118,8 @@ export class VectorTables implements ProgramList {
     const recogniser = new TableRecogniser(this.chip.memoryMap, word);
     const found: Program[] = [];
     for (const head of heads) {
-      const handler = recogniser.isStackTop(word(head)) && recogniser.resetHandler(head, this.expected.has(head));
+      if (!recogniser.isStackTop(word(head))) continue;
+      const handler = recogniser.resetHandler(head, this.expected.has(head), head & ~this.bankBit);
       if (handler) found.push([head, handler]);
     }
     return found;

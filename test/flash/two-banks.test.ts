@@ -196,10 +196,16 @@ describeWith(TOOLCHAIN, "an update of the other bank", () => {
       code: `#include "stm32f2.h"
         __attribute__((section(".ramfunc"), noipa)) void start(void) { REG32(0x40013800) = 1 << 8; ((void (*)(void))REG32(0x08008004))(); }
         int main(void) { RCC_APB2ENR = 1 << 14; start(); }`,
+      flags: ["-mcpu=cortex-m4"],
     });
-    const application = compile({ code: "int main(void) { return 0; }", origin: 0x08008000 });
-    const board = new Board({ part, images: [readImage(loader), binary(application, 0x08108000)] });
-    expect(board.report(board.run()).remarks.at(-1).message).toMatch(/^The program at 0x08008000 is entered/);
+    const application = compile({
+      code: "int main(void) { return 0; }",
+      origin: 0x08008000,
+      flags: ["-mcpu=cortex-m4"],
+    });
+    const machine = buildMachine({ part, images: [readImage(loader), binary(application, 0x08108000)] });
+    new Run(machine, {}).advance(1);
+    expect(machine.runningTable).toBe(0x08108000);
   });
 
   it("gives each program its own coverage, though both are linked for one address", () => {
