@@ -64,6 +64,7 @@ export function skipWait(space: Workspace, bound: number): w.Definition {
   const done = new Label();
   const step = get(Local.Step);
   const [steady, samples] = [last + LastIteration.Steady, last + LastIteration.Samples];
+  const [due, lentDue] = [load(control + Control.Due), load(control + Control.LentDue)];
   const fruitless = load(WaitTally.Fruitless, TALLY);
   const bounded = w.call(
     bound,
@@ -87,7 +88,7 @@ export function skipWait(space: Workspace, bound: number): w.Definition {
     compareWithLast(space),
     store(steady, tee(Local.Value, w.select(get(Local.IsUnsteady), int(0), w.add(load(steady), int(1))))),
     w.brIf(w.or(w.lt(VALUE, int(STEADY_ITERATIONS)), get(Local.IsUnlike)), done),
-    set(Local.Iterations, w.divSigned(w.sub(w.sub(load(control + Control.Due), int(1)), NOW), CYCLES)),
+    set(Local.Iterations, w.divSigned(w.sub(w.sub(w.select(w.lt(due, lentDue), due, lentDue), int(1)), NOW), CYCLES)),
     w.brIf(w.lt(ITERATIONS, int(2)), done),
     eachEntry(done, set(Local.Paths, w.add(get(Local.Paths), int(1)))),
     w.when(w.or(get(Local.Moves), get(Local.SampleBytes)), [

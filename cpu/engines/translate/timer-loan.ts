@@ -22,7 +22,9 @@ export class TimerLoan {
     private readonly hotness: number,
     /** Makes a module the code at that place in the table. */
     private readonly instantiate: (module: WebAssembly.Module, index: number) => void,
-  ) {}
+  ) {
+    space.write(space.control, Control.LentDue, NEVER);
+  }
 
   /** For an inline cache that is being filled. */
   fill(cache: number, timer: TimerFormula | undefined): void {
@@ -55,6 +57,7 @@ export class TimerLoan {
     const due = space.read(space.control, Control.LentDue);
     this.lent = undefined;
     space.write(space.control, Control.Lent, 0);
+    space.write(space.control, Control.LentDue, NEVER);
     if (due !== NEVER) lent.timer.afterCycles(due - clock.tick);
   }
 
