@@ -250,7 +250,9 @@ export class RegisterBank<Name extends string = string> implements Device {
   readonly registers: Readonly<Record<Name, Register>>;
   /** Set while the peripheral is built. */
   answers: Answers | undefined = undefined;
-  timerFormula: () => TimerFormula | undefined = () => undefined;
+  /** Likewise. It is called once, when an engine first asks. */
+  makeTimerFormula: (() => TimerFormula) | undefined = undefined;
+  private timerFormula: TimerFormula | undefined = undefined;
   private readonly values: Uint32Array;
   private readonly resetValues: number[] = [];
   private readonly byWord: (Register | undefined)[] = [];
@@ -350,6 +352,7 @@ export class RegisterBank<Name extends string = string> implements Device {
 
   protected portTo(offset: number, size: Size, repeats: boolean): Port | undefined {
     const register = this.byWord[offset >> 2];
-    return register && new RegisterPort(register, offset, size, repeats, this.timerFormula());
+    this.timerFormula ??= this.makeTimerFormula?.();
+    return register && new RegisterPort(register, offset, size, repeats, this.timerFormula);
   }
 }

@@ -51,7 +51,7 @@ export class SpiBus {
 
   /** Whether `answerRead` can still come to anything. */
   get countsAnswers(): boolean {
-    return this.now.unanswered < UNANSWERED.neverSelected;
+    return this.now.unanswered < UNANSWERED[this.isEmpty ? "emptyBus" : "neverSelected"];
   }
 
   /** Returns the remover. */
@@ -103,10 +103,12 @@ export class SpiBus {
 
   /** The firmware has read what came in. */
   answerRead(): void {
-    const { attached, name } = this;
-    if (++this.now.unanswered !== UNANSWERED[attached.length === 0 ? "emptyBus" : "neverSelected"]) return;
+    const { name } = this;
+    if (!this.countsAnswers) return;
+    this.now.unanswered++;
+    if (this.countsAnswers) return;
     this.nobody.give(
-      attached.length === 0
+      this.isEmpty
         ? `${name} reads ones, since nothing is on its bus. If the firmware expects a memory there, attach it with ` +
             `--spi-flash ${name},PIN=FILE or --sd ${name},PIN=FILE, where PIN is its chip select.`
         : `${name} reads ones, since the firmware has selected nothing that is attached. Check the chip select's pin.`,

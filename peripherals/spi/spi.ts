@@ -4,7 +4,7 @@ import { hex, plural } from "../../base/format.ts";
 import type { SpiChip, SpiMaster } from "../../memory/board-buses.ts";
 import type { InterruptLine, Master } from "../../memory/device.ts";
 import { FlagTable } from "../../memory/flags.ts";
-import { and, type TimerFormula } from "../../memory/formula.ts";
+import { and } from "../../memory/formula.ts";
 import type { RegisterBank } from "../../memory/register-bank.ts";
 import type { DmaRequest, DmaRequests } from "../dma/requests.ts";
 import type { Gpio } from "../gpio/gpio.ts";
@@ -16,7 +16,7 @@ import type { BusClock, Peripheral } from "../shared/peripheral.ts";
 import { enforce, type RuleChecker } from "../shared/rules.ts";
 import { LINE_HIGH, type Listener, SpiBus, type SpiDevice } from "./bus.ts";
 import { spiFlags } from "./flags.ts";
-import { spiFormula, Word } from "./formulas.ts";
+import { type ShortFrames, spiFormula, Word } from "./formulas.ts";
 import {
   CR1,
   CR2,
@@ -124,9 +124,9 @@ export class Spi implements Peripheral, SpiChip, SpiMaster, SpiView {
     this.unmodelled = new NoteOnce(context, "unmodelled");
     this.status = state.fields({ ...AT_RESET });
     this.words = state.array(state.words(Word.Count));
-    let formula: TimerFormula | undefined;
-    this.device.timerFormula = () =>
-      (formula ??= spiFormula(this.registers, this.words, this.frameEnd, () => this.prepareFormulas()));
+    const { registers, words, frameEnd: timer } = this;
+    this.device.makeTimerFormula = () =>
+      spiFormula({ state, registers, words, timer, shortFrames: () => this.shortFrames() });
     this.bus = new SpiBus(context, name, wiring.gpio, wiring.pins);
     this.rules = enforce(context, this.device, SPI_RULES, this);
     this.device.answers = new FlagTable(context.diagnostics, () => spiFlags(this.registers));
@@ -332,21 +332,18 @@ export class Spi implements Peripheral, SpiChip, SpiMaster, SpiView {
     return frameBits(cr1) * prescaler(cr1) * this.wiring.gate.divider;
   }
 
-  private prepareFormulas(): boolean {
-    const { words, status, bus } = this;
-    if (!bus.isEmpty || this.registers.CR2.value !== 0) return false;
-    const cr1 = this.registers.CR1.value;
-    words[Word.FrameCycles] = this.frameCycles(cr1);
-    words[Word.Answer] = wireOrder(cr1, LINE_HIGH);
-    words[Word.ReadsAreHeard] = bus.countsAnswers ? 1 : 0;
-    return (
-      (cr1 & (CR1.SPE | CR1.MSTR | CR1.RXONLY | CR1.BIDIMODE)) === (CR1.SPE | CR1.MSTR) &&
-      words[Word.FrameCycles] <= MAX_SHORT_FRAME_CYCLES &&
-      status.wasWritten &&
-      !(status.readSinceOverrun || status.faultSeen || status.bitsLeft > 0 || this.registers.SR.has(SR.MODF)) &&
-      this.wiring.gate.enabled &&
-      this.wiring.pins.hasCarried(NEEDED.any)
-    );
+  /** If all that happens from now on is that frames go out to nobody, and nothing is told of them. */
+  private shortFrames(): ShortFrames | undefined {
+    const { registers, status, bus, wiring } = this;
+    if (!bus.isEmpty || registers.CR2.value !== 0) return undefined;
+    const cr1 = registers.CR1.value;
+    const cycles = this.frameCycles(cr1);
+    const isPlainMaster = (cr1 & (CR1.SPE | CR1.MSTR | CR1.RXONLY | CR1.BIDIMODE)) === (CR1.SPE | CR1.MSTR);
+    const isRecovering =
+      status.readSinceOverrun || status.faultSeen || status.bitsLeft > 0 || registers.SR.has(SR.MODF);
+    const isUnderWay = status.wasWritten && wiring.gate.enabled && wiring.pins.hasCarried(NEEDED.any);
+    if (!isPlainMaster || isRecovering || !isUnderWay || cycles > MAX_SHORT_FRAME_CYCLES) return undefined;
+    return { cycles, answer: wireOrder(cr1, LINE_HIGH), areReadsHeard: bus.countsAnswers };
   }
 
   /** Polled transfers come here twice for each frame, so it reads each register as seldom as it can. */

@@ -4,10 +4,10 @@ import { behindAlias, isBitBanded } from "../../../memory/bus-matrix.ts";
 import type { Device, Port } from "../../../memory/device.ts";
 import { DATA } from "../../../memory/formula.ts";
 import { Op } from "../../decode/instruction.ts";
-import type { DataPort } from "../../execute/data-port.ts";
 import type { Watchpoints } from "../../execute/watchpoints.ts";
 import { ExecOutcome } from "../../pipeline/outcome.ts";
 import { Access } from "../../system-port.ts";
+import type { CoreParts } from "../core-parts.ts";
 import { type CachedInstruction, MAX_DEVICE_ADDRESSES } from "../decode-cache.ts";
 import type { FormulaCase } from "./trace.ts";
 
@@ -93,7 +93,7 @@ export class DeviceBindings {
 
   constructor(
     private readonly bus: Bus,
-    private readonly port: DataPort,
+    private readonly core: Pick<CoreParts, "port" | "system">,
     private readonly watchpoints: Watchpoints,
   ) {}
 
@@ -119,15 +119,24 @@ export class DeviceBindings {
     return formula && { address, formula };
   }
 
+  /** None either if the core may not make the access now. No region of the MPU ends inside an aligned word. */
+  findPermitted(address: number, size: Size, loads: boolean): DeviceBinding | undefined {
+    const { system } = this.core;
+    const binding = this.find(address, size, loads);
+    if (binding === undefined || (binding.route === ExecOutcome.PrivateBus && !system.privileged)) return undefined;
+    const access = loads ? Access.Read : Access.Write;
+    return !system.mpuActive || system.permits(address >>> 0, access, system.privileged) ? binding : undefined;
+  }
+
   /** None unless the access is aligned, and reaches a peripheral or reads the private bus. */
-  find(address: number, size: Size, loads: boolean): DeviceBinding | undefined {
+  private find(address: number, size: Size, loads: boolean): DeviceBinding | undefined {
     const { bus } = this;
     const at = address >>> 0;
     if (at < PERIPHERAL_BASE || at & (size - 1) || (at >= PERIPHERAL_END && !loads)) return undefined;
     const known = this.known[size >> 1];
     const kept = known.get(address);
     if (kept) return kept;
-    const route = this.port.routeTo(at);
+    const route = this.core.port.routeTo(at);
     const region = at < PERIPHERAL_END || route === ExecOutcome.PrivateBus ? bus.find(at) : undefined;
     if (!region) return undefined;
     if (known.size >= MAX_BINDINGS) known.clear();

@@ -10,26 +10,17 @@ import type { Watchpoints } from "../../execute/watchpoints.ts";
 import { ExecOutcome } from "../../pipeline/outcome.ts";
 import { Unit } from "../../pipeline/timed-instruction.ts";
 import { Reg } from "../../registers.ts";
-import { Access } from "../../system-port.ts";
 import type { CoreParts } from "../core-parts.ts";
 import type { CachedInstruction } from "../decode-cache.ts";
 import type { LoopSkipper } from "../skip/loop-skipper.ts";
 import { type Accessor, type DeviceBinding, DeviceBindings } from "./device-bindings.ts";
+import { FormulaGates } from "./formula-gates.ts";
 import type { InlineReads } from "./inline-reads.ts";
 import type { StartLimits } from "./start-limits.ts";
 import type { TimerLoan } from "./timer-loan.ts";
 import type { TimingMemo } from "./timing-memo.ts";
-import { helperField, isPlainAccess, type TraceSlot } from "./trace.ts";
-import {
-  CACHE_FILLED,
-  Control,
-  DELAY_BITS,
-  FINISHED,
-  Gates,
-  InlineCache,
-  TimingEntry,
-  type Workspace,
-} from "./workspace.ts";
+import { helperField, isPlainAccess } from "./trace.ts";
+import { CACHE_FILLED, Control, DELAY_BITS, FINISHED, InlineCache, TimingEntry, type Workspace } from "./workspace.ts";
 
 /** One instruction that calls a helper. `binding` and `accessor` are what its inline cache was last filled for. */
 class HelperSite {
@@ -64,9 +55,8 @@ export interface HelperParts {
  */
 export class Helpers {
   readonly bindings: DeviceBindings;
+  readonly gates: FormulaGates;
   private sites: HelperSite[] = [];
-  /** The slots of each trace that has formulas. */
-  private gated: (readonly TraceSlot[])[] = [];
   private readonly inlineReads: InlineReads;
   private readonly loan: TimerLoan;
   private readonly clock: Clock;
@@ -84,7 +74,8 @@ export class Helpers {
     ({ space: this.space, memo: this.memo, limits: this.limits, bus: this.bus, skipper: this.skipper } = own);
     ({ inlineReads: this.inlineReads, loan: this.loan } = own);
     ({ clock: this.clock, diagnostics: this.diagnostics } = parts.context);
-    this.bindings = new DeviceBindings(own.bus, parts.port, own.watchpoints);
+    this.bindings = new DeviceBindings(own.bus, parts, own.watchpoints);
+    this.gates = new FormulaGates(own.space, this.bindings);
     own.bus.onMapped = () => {
       this.bindings.clear();
       own.remapped();
@@ -101,32 +92,9 @@ export class Helpers {
     space.write(cache, InlineCache.Width, sizeMask(site.instruction.width as Size));
   }
 
-  /** For a trace whose `Gates` are at that address. */
-  addGates(slots: readonly TraceSlot[], gates: number): void {
-    this.space.write(gates, Gates.Run, 0);
-    this.space.write(gates, Gates.Number, this.gated.push(slots));
-  }
-
   clear(): void {
     this.sites = [];
-    this.gated = [];
-  }
-
-  /** Finds out which of a trace's formulas may stand in for their accesses, until the next `beginRun`. */
-  checkGates(gates: number): void {
-    const { space } = this;
-    let at = Gates.Shut;
-    for (const { instruction, formulas = [] } of this.gated[space.read(gates, Gates.Number) - 1]) {
-      const loads = instruction.op === Op.Load;
-      for (const { address } of formulas) {
-        const binding = this.bindings.find(address, instruction.width as Size, loads);
-        const isOpen =
-          binding?.port !== undefined && this.permits(binding, loads) && binding.accessorFor(loads) !== binding;
-        space.write(gates, at, isOpen && !(loads && binding.port?.isHeardAt(instruction.address)) ? 0 : 1);
-        at += 4;
-      }
-    }
-    space.write(gates, Gates.Run, space.read(space.control, Control.Run));
+    this.gates.clear();
   }
 
   /** Empties every inline cache. */
@@ -227,8 +195,8 @@ export class Helpers {
     const { space } = this;
     const { instruction, cache } = site;
     const loads = instruction.op === Op.Load;
-    const binding = this.bindings.find(address, instruction.width as Size, loads);
-    if (binding === undefined || !this.permits(binding, loads)) return false;
+    const binding = this.bindings.findPermitted(address, instruction.width as Size, loads);
+    if (binding === undefined) return false;
     const { route } = binding;
     const divider = this.bus.matrix.dividerOf(binding.bridge);
     const mask = Math.max(divider - 1, 0);
@@ -240,10 +208,7 @@ export class Helpers {
     site.accessor = binding.accessorFor(loads);
     site.timer = binding.port?.timerFormula;
     this.loan.fill(cache, site.timer);
-    space.write(cache, InlineCache.Free, 0);
-    space.write(cache, InlineCache.Changes, space.read(space.control, Control.Changes) - 1);
-    space.write(cache, InlineCache.Cell, site.accessor === binding ? 0 : binding.cell);
-    space.write(cache, InlineCache.ActiveBits, binding.activeBits);
+    this.inlineReads.fill(cache, site.accessor === binding ? 0 : binding.cell, binding.activeBits);
     space.write(cache, InlineCache.Address, address);
     space.write(cache, InlineCache.Run, space.read(space.control, Control.Run));
     space.write(cache, InlineCache.Route, route);
@@ -255,13 +220,6 @@ export class Helpers {
     const entry = space.read(space.control, Control.Entry);
     if (space.read(entry, TimingEntry.Route) !== route) this.learnDelays(instruction, entry, route);
     return true;
-  }
-
-  /** No region of the MPU ends inside an aligned word. */
-  private permits({ route, address }: DeviceBinding, loads: boolean): boolean {
-    const { system } = this.parts;
-    if (route === ExecOutcome.PrivateBus && !system.privileged) return false;
-    return !system.mpuActive || system.permits(address >>> 0, loads ? Access.Read : Access.Write, system.privileged);
   }
 
   private learnDelays(instruction: CachedInstruction, entry: number, route: number): void {

@@ -52,6 +52,15 @@ export class InlineReads {
     words[control + (Control.OtherAt >> 2)] = 0;
   }
 
+  /** For an inline cache that is being filled. Nothing is known until its site has made a read by a call. */
+  fill(cache: number, cell: number, activeBits: number): void {
+    const { space } = this;
+    space.write(cache, InlineCache.Free, 0);
+    space.write(cache, InlineCache.Changes, space.read(space.control, Control.Changes) - 1);
+    space.write(cache, InlineCache.Cell, cell);
+    space.write(cache, InlineCache.ActiveBits, activeBits);
+  }
+
   /** After any read that a site has made of its device. */
   noteRead(cache: number): void {
     this.space.write(this.space.control, Control.ReadFrom, this.space.read(cache, InlineCache.Address));
@@ -61,9 +70,11 @@ export class InlineReads {
   learnSteady(cache: number, value: number, inert: boolean, free: number): void {
     if (inert || this.isRepeat(cache, value)) this.predict(cache, value, STILL, free);
     else if (this.space.read(cache, InlineCache.Cell) === 0) {
+      // It is kept only to see whether the next read repeats it.
       this.noteChange();
       this.predict(cache, value, STILL, 0);
     } else {
+      // The next read looks at the cell.
       this.predict(cache, value, STILL, free);
       this.noteChange();
     }

@@ -169,7 +169,7 @@ export class Linker {
       memo.setPath(firstPath + at, path.slots === slots ? path : { slots, length: path.length, end: path.end });
     }
     for (const [path, cache] of sites) helpers.addSite(path, cache);
-    if (gates !== 0) helpers.addGates(slots, gates);
+    if (gates !== 0) helpers.gates.add(slots, gates);
     limits.openTrace((region.number << TRACE_BITS) | index, margin, trace);
     regions.open(region, index, trace);
   }

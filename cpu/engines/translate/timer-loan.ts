@@ -38,7 +38,7 @@ export class TimerLoan {
   offer(cache: number, binding: DeviceBinding, loads: boolean, formula: TimerFormula): boolean {
     const { space, clock } = this;
     const { timer } = formula;
-    if (clock.dueTick === 0 || this.offers++ < this.hotness || !formula.prepare()) return false;
+    if (clock.dueTick === 0 || this.offers++ < this.hotness >> 2 || !formula.prepare()) return false;
     if (space.read(cache, InlineCache.Timed) === 0)
       space.write(cache, InlineCache.Timed, this.compile(binding, loads, formula));
     if (!timer.active) return false;

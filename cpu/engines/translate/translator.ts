@@ -53,7 +53,7 @@ export class Translator {
   private readonly inlineReads: InlineReads;
   private readonly loan: TimerLoan;
   private readonly helpers: Helpers;
-  private readonly calls: Pick<Helpers, "execute" | "checkGates">;
+  private readonly calls: Pick<Helpers, "execute"> & { checkGates(gates: number): void };
   /** Made when it is first needed; null if the host refuses it. */
   private runtime: Runtime | null | undefined = undefined;
   private events: EventService | undefined = undefined;
@@ -101,7 +101,7 @@ export class Translator {
     this.linker = new Linker({ space, decoded, regions, memo, helpers, limits, instantiate }, hotness);
     this.calls = {
       execute: (site, address) => helpers.execute(site, address),
-      checkGates: (gates) => helpers.checkGates(gates),
+      checkGates: (gates) => helpers.gates.check(gates),
     };
     code.settleTiming = () => this.catchUp();
     decoded.countdown = Math.min(hotness, 1);
