@@ -1,5 +1,5 @@
 import { InputError } from "../../base/input-error.ts";
-import { buildMachine } from "../../harness/board/setup.ts";
+import { buildMachine, type ParsedImages } from "../../harness/board/setup.ts";
 import { LiveReplay, seedOfCut } from "../../harness/campaign/powercut/live-replay.ts";
 import { resolveJudgeOptions } from "../../harness/campaign/settings.ts";
 import { Run } from "../../harness/run.ts";
@@ -31,7 +31,8 @@ export async function liveDriver(setup: RunSetup, flags: FlagsOf<"run">): Promis
   // A replay gets a file of input as its campaign did: all of it, at the first power-on.
   const serialInput = flags.cut !== undefined && isInputFile(flags) ? await readSerialInput(flags) : undefined;
   const board = { ...setup.board, seed, serialInput };
-  const machine = buildMachine(board);
+  const parsed: ParsedImages = new Map();
+  const machine = buildMachine(board, parsed);
   const attachments = serialInput
     ? []
     : parseAttachments(flags, machine.settings.part).filter(({ to }) => !host || to === "stdio");
@@ -51,7 +52,8 @@ export async function liveDriver(setup: RunSetup, flags: FlagsOf<"run">): Promis
     };
     if (!hosting) session.runner = runner(machine, run);
     if (isClosed && !hosting && flags.gdb === undefined && attachments.every(({ to }) => to === "stdio")) {
-      machine.evidence.repeater = () => repeatRun({ board, rule: setup.run, input: session.input?.sent ?? [], runner });
+      machine.evidence.repeater = () =>
+        repeatRun({ board, parsed, rule: setup.run, input: session.input?.sent ?? [], runner });
     }
     let trace: ReturnType<typeof openOutput> | undefined;
     let stop: Stop;

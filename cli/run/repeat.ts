@@ -1,5 +1,5 @@
 // A live run again, with nothing printed, for the evidence of why it failed.
-import { type BoardOptions, buildMachine, repeatOf } from "../../harness/board/setup.ts";
+import { type BoardOptions, buildMachine, type ParsedImages, repeatOf } from "../../harness/board/setup.ts";
 import { LinkTap } from "../../harness/links/tap.ts";
 import { Run, type RunOptions } from "../../harness/run.ts";
 import type { Repeat } from "../../machine/evidence/evidence.ts";
@@ -8,15 +8,17 @@ import type { StandardInput } from "./standard-input.ts";
 
 export interface FirstRun {
   readonly board: BoardOptions;
+  /** Its images, with all that it has indexed in them. */
+  readonly parsed: ParsedImages;
   readonly rule: RunOptions;
   readonly input: StandardInput["sent"];
   /** What made its slices. */
   runner(machine: Machine, run: Run): Pick<Run, "advance">;
 }
 
-export function repeatRun({ board, rule, input, runner }: FirstRun): Repeat {
+export function repeatRun({ board, parsed, rule, input, runner }: FirstRun): Repeat {
   return repeatOf(() => {
-    const machine = buildMachine(board);
+    const machine = buildMachine(board, parsed);
     const run = new Run(machine, rule);
     const slices = runner(machine, run);
     const arrival = machine.clock.hostTimer(() => machine.pause());

@@ -69,9 +69,11 @@ export function resolveOptions(options: MachineOptions): Settings {
   };
 }
 
+/** Kept by a caller that builds several machines from files which it knows not to change. */
+export type ParsedImages = Map<ImageFile, Image>;
+
 /** Gives a machine that is powered on and stands before its first instruction. */
-/** `parsed` keeps the images, for a caller that builds many machines from files which it knows not to change. */
-export function buildMachine(options: BoardOptions, parsed: Map<ImageFile, Image> = new Map()): Machine {
+export function buildMachine(options: BoardOptions, parsed: ParsedImages = new Map()): Machine {
   const { images = [], symbols = [], state, pins = [], stubs = [], serialInput = {}, updateImage } = options;
   const staged = updateImage?.address === undefined ? [] : [updateImage];
   if (updateImage?.bytes.length === 0) throw new InputError(`${updateImage.name}: the file is empty`);

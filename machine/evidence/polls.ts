@@ -22,6 +22,8 @@ interface Loop {
 interface Poll {
   readonly value: number;
   readonly loops: Map<number, Loop>;
+  /** How many stores its peripheral had had at the last read. */
+  stores: number;
   wait: Read | undefined;
   readAt: number;
 }
@@ -29,6 +31,8 @@ interface Poll {
 /** Finds the waits on a register that ended with a timeout: firmware went on, and the value had not changed. */
 export class Polls {
   private readonly byAddress = new Map<number, Poll>();
+  /** By peripheral. */
+  private readonly stores = new Map<number, number>();
   /** By exception number, the sum of all addresses that it has reached. */
   private readonly footprints: number[] = [];
 
@@ -42,18 +46,18 @@ export class Polls {
   accessed(address: number, isRegisterStore: boolean): void {
     const { exceptionNumber } = this.chip.core.system;
     this.footprints[exceptionNumber] = ((this.footprints[exceptionNumber] ?? 0) + address) | 0;
-    if (!isRegisterStore) return;
-    for (const [polled, { loops }] of this.byAddress)
-      if (polled >>> BLOCK_SHIFT === address >>> BLOCK_SHIFT) loops.clear();
+    if (isRegisterStore) this.stores.set(address >>> BLOCK_SHIFT, this.storesNear(address) + 1);
   }
 
   /** During a read of a register. Returns the wait that it is part of, if it is. */
   read(address: number, size: Size, value: number): Read | undefined {
     const { core, clock } = this.chip;
     let poll = this.byAddress.get(address);
+    const stores = this.storesNear(address);
+    if (poll && poll.stores !== stores) poll.loops.clear();
     if (poll?.value !== value) {
       if (poll?.wait && poll.loops.size > 0) this.reads.withdraw(poll.wait);
-      poll = { value, loops: new Map(), wait: undefined, readAt: 0 };
+      poll = { value, loops: new Map(), stores, wait: undefined, readAt: 0 };
       this.byAddress.set(address, poll);
     }
     const mark = this.footprints[core.system.exceptionNumber];
@@ -61,6 +65,7 @@ export class Polls {
     const footprint = (mark - (last?.mark ?? 0)) | 0;
     const turns = last?.footprint === footprint ? last.turns + 1 : 0;
     poll.loops.set(core.registers.pc, { turns, mark, footprint });
+    poll.stores = stores;
     poll.readAt = clock.cycles;
     if (turns === POLL_TURNS) poll.wait ??= this.waitOn(address, size, value);
     return turns >= POLL_TURNS ? poll.wait : undefined;
@@ -73,6 +78,10 @@ export class Polls {
       if (wait && cycles - readAt < TURN_CYCLES) this.reads.withdraw(wait);
     }
     this.byAddress.clear();
+  }
+
+  private storesNear(address: number): number {
+    return this.stores.get(address >>> BLOCK_SHIFT) ?? 0;
   }
 
   private waitOn(address: number, size: Size, value: number): Read | undefined {
