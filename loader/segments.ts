@@ -71,6 +71,10 @@ function tooMuchData(): Damage {
   return new Damage(`it loads more than the limit of ${MAX_LOADED_BYTES / MEGABYTE} MB, far more than any part holds`);
 }
 
+export function segmentAt(segments: readonly Segment[], address: number): Segment | undefined {
+  return segments.find((segment) => segment.address <= address && address < endOf(segment));
+}
+
 export function endOf(segment: Segment): number {
   return segment.address + segment.bytes.length;
 }

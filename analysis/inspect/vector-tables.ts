@@ -2,7 +2,7 @@
 
 import { readBytes } from "../../base/bytes.ts";
 import type { Segment } from "../../loader/image.ts";
-import { endOf } from "../../loader/segments.ts";
+import { endOf, segmentAt } from "../../loader/segments.ts";
 import { FINEST_ALIGNMENT, TableRecogniser, Vector } from "../../machine/programs/table-recogniser.ts";
 import type { MemoryMap } from "../../memory/memory-map.ts";
 import type { SymbolTable } from "../../symbols/symbol-table.ts";
@@ -50,6 +50,6 @@ export function findVectorTables(
 }
 
 function holdsCode(segments: readonly Segment[], address: number): boolean {
-  const segment = segments.find((candidate) => candidate.address <= address && address < endOf(candidate));
+  const segment = segmentAt(segments, address);
   return segment !== undefined && readBytes(segment.bytes, address - segment.address, 2) !== 0xffff;
 }

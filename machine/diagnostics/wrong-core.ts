@@ -2,7 +2,7 @@ import { hex } from "../../base/format.ts";
 import { decode } from "../../cpu/decode/decode.ts";
 import { Instruction, Op } from "../../cpu/decode/instruction.ts";
 import type { Image } from "../../loader/image.ts";
-import { contains } from "../../memory/memory-map.ts";
+import { segmentAt } from "../../loader/segments.ts";
 import { FAMILIES } from "../../parts/parts.ts";
 import type { Chip } from "../chip.ts";
 import { betterPart, likelyPart, runsOn } from "./likely-part.ts";
@@ -69,9 +69,7 @@ export function checkBuiltFor({ diagnostics, part }: Chip, files: readonly File[
 export function watchForWrongPart(chip: Chip, images: readonly Image[]): void {
   const { diagnostics, part } = chip;
   chip.core.system.onFault(({ pc }) => {
-    const holdsPc = ({ address, bytes }: Image["segments"][number]): boolean =>
-      contains({ address, bytes: bytes.length }, pc);
-    const image = images.find(({ segments }) => segments.some(holdsPc));
+    const image = images.find(({ segments }) => segmentAt(segments, pc));
     if (!image || !runsOn(part.core, image.architecture)) return;
     const needsM4 = image.architecture === undefined && !part.core.dsp && isOnlyOnM4(chip, pc);
     const better = betterPart(needsM4 ? { ...image, architecture: "v7E-M" } : image, part);

@@ -3,7 +3,7 @@ import { byteSize, hex } from "../../base/format.ts";
 import { cellOf } from "../../flash/geometry.ts";
 import type { FlashOperation } from "../../flash/operations.ts";
 import type { Image } from "../../loader/image.ts";
-import { endOf } from "../../loader/segments.ts";
+import { segmentAt } from "../../loader/segments.ts";
 import type { Sector } from "../../parts/part.ts";
 import type { Chip } from "../chip.ts";
 import { type CallSite, StackCache } from "../stack/stack-cache.ts";
@@ -78,7 +78,7 @@ export class FlashHistory {
     const standing = unlessErased(write, erase);
     if (standing) return this.ofWrite(standing, address, size);
     if (erase) return this.ofErase(erase, write, image, address, size);
-    const segment = image && segmentAt(image, address);
+    const segment = image && segmentAt(image.segments, address);
     if (image && segment) {
       const isIntact = segment.bytes[address - segment.address] === this.cells[cellOf(address)];
       const how = `${isIntact ? "as" : "no longer as"} ${image.name} was loaded`;
@@ -103,7 +103,7 @@ export class FlashHistory {
 
   private lookUp(address: number): [Write | undefined, Erase | undefined, Image | undefined] {
     const sector = this.chip.memoryMap.sectorAt(address);
-    const image = this.images.find((image) => segmentAt(image, address));
+    const image = this.images.find(({ segments }) => segmentAt(segments, address));
     return [this.writes.get(address - (address % 4)), sector && this.erases.get(sector), image];
   }
 
@@ -197,10 +197,6 @@ export class FlashHistory {
 
 function unlessErased(write: Write | undefined, erase: Erase | undefined): Write | undefined {
   return write && write.order > (erase?.order ?? -1) ? write : undefined;
-}
-
-function segmentAt({ segments }: Image, address: number): Image["segments"][number] | undefined {
-  return segments.find((at) => at.address <= address && address < endOf(at));
 }
 
 function fact(key: string, isOdd: boolean, tell: Fact["tell"]): Fact {

@@ -1,5 +1,6 @@
 import { byteSize, hex } from "../../../base/format.ts";
 import { cellOf, ERASED_BYTE } from "../../../flash/geometry.ts";
+import { segmentAt } from "../../../loader/segments.ts";
 import { contains } from "../../../memory/memory-map.ts";
 import type { FileSymbols } from "../../../symbols/file-symbols.ts";
 import type { Chip } from "../../chip.ts";
@@ -65,7 +66,7 @@ function compare(
   const [erased, other] = [0, 1].map((): Differences => ({ bytes: 0, first: -1, last: -1, sections: new Set() }));
   for (const { section, start, end } of ordinarySections(file, memoryMap)) {
     const from = section.loadAddress as number;
-    const segment = file.source.segments.find(({ address, bytes }) => contains({ address, bytes: bytes.length }, from));
+    const segment = segmentAt(file.source.segments, from);
     if (!segment || !contains(flash.main, start) || !contains(flash.main, end - 1)) continue;
     const meant = segment.bytes.subarray(from - segment.address).subarray(0, end - start);
     const found = flash.art.cells.subarray(cellOf(flash.art.swapped(start)));

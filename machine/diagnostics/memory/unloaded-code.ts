@@ -1,6 +1,6 @@
 import { hex } from "../../../base/format.ts";
 import type { Image } from "../../../loader/image.ts";
-import { endOf } from "../../../loader/segments.ts";
+import { segmentAt } from "../../../loader/segments.ts";
 import { contains } from "../../../memory/memory-map.ts";
 import type { Chip } from "../../chip.ts";
 import type { Settings } from "../../options.ts";
@@ -51,7 +51,7 @@ export class UnloadedCode {
     this.noise ??= sramNoise(this.chip.bus.ram.bytes.length, this.settings.seed);
     const { noise } = this;
     if (bytes.every((byte, index) => byte === noise[offset + index])) return "noise";
-    const segment = this.loaded.find((candidate) => candidate.address <= address && address < endOf(candidate));
+    const segment = segmentAt(this.loaded, address);
     const given = segment?.bytes.subarray(address - segment.address).subarray(0, COMPARED_BYTES);
     if (given?.every((byte, index) => byte === bytes[index])) return "loader";
     if (bytes.some((byte) => byte !== 0)) return undefined;
