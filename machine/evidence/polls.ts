@@ -26,6 +26,7 @@ interface Poll {
   stores: number;
   wait: Read | undefined;
   readAt: number;
+  readonly retractions: (() => void)[];
 }
 
 /** Finds the waits on a register that ended with a timeout: firmware went on, and the value had not changed. */
@@ -42,11 +43,15 @@ export class Polls {
     private readonly explainer: WaitExplainer,
   ) {}
 
-  /** Of every load and store. A store to a peripheral is no part of a wait for it. */
-  accessed(address: number, isRegisterStore: boolean): void {
+  /** Of every load and store by an instruction. An exception frame is no part of the turn that it interrupts. */
+  accessed(address: number): void {
     const { exceptionNumber } = this.chip.core.system;
     this.footprints[exceptionNumber] = ((this.footprints[exceptionNumber] ?? 0) + address) | 0;
-    if (isRegisterStore) this.stores.set(address >>> BLOCK_SHIFT, this.storesNear(address) + 1);
+  }
+
+  /** A store to a peripheral is no part of a wait for it. */
+  registerStored(address: number): void {
+    this.stores.set(address >>> BLOCK_SHIFT, this.storesNear(address) + 1);
   }
 
   /** During a read of a register. Returns the wait that it is part of, if it is. */
@@ -55,20 +60,28 @@ export class Polls {
     let poll = this.byAddress.get(address);
     const stores = this.storesNear(address);
     if (poll && poll.stores !== stores) poll.loops.clear();
+    const mark = this.footprints[core.system.exceptionNumber] ?? 0;
+    const last = poll?.loops.get(core.registers.pc);
+    const footprint = (mark - (last?.mark ?? 0)) | 0;
+    const isTurn = last?.footprint === footprint;
+    for (const retract of poll?.retractions.splice(0) ?? []) if (isTurn) retract();
+    const turns = isTurn && poll?.value === value ? last.turns + 1 : 0;
     if (poll?.value !== value) {
       if (poll?.wait && poll.loops.size > 0) this.reads.withdraw(poll.wait);
-      poll = { value, loops: new Map(), stores, wait: undefined, readAt: 0 };
+      poll = { value, loops: new Map(), stores, wait: undefined, readAt: 0, retractions: [] };
       this.byAddress.set(address, poll);
     }
-    const mark = this.footprints[core.system.exceptionNumber];
-    const last = poll.loops.get(core.registers.pc);
-    const footprint = (mark - (last?.mark ?? 0)) | 0;
-    const turns = last?.footprint === footprint ? last.turns + 1 : 0;
     poll.loops.set(core.registers.pc, { turns, mark, footprint });
     poll.stores = stores;
     poll.readAt = clock.cycles;
     if (turns === POLL_TURNS) poll.wait ??= this.waitOn(address, size, value);
     return turns >= POLL_TURNS ? poll.wait : undefined;
+  }
+
+  /** For what is said of a read now: it may be a wait whose next turn is still to come, and which has not failed. */
+  ifItGoesOn(read: Read, retract: () => void): void {
+    const poll = this.byAddress.get(read.first);
+    if (poll?.wait === read) poll.retractions.push(retract);
   }
 
   /** Instructions are about to go by unseen, and a wait that is under way may end well among them. */

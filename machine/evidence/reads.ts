@@ -87,14 +87,25 @@ export class Reads {
   }
 
   /** The last few that were acted on, oldest first. Of those that tell one story of one place, only the last. */
-  notes(isWanted: (read: Read) => boolean = () => true): Clue[] {
+  latest(isWanted: (read: Read) => boolean = () => true): Read[] {
     const overlaps = (a: Read, b: Read): boolean =>
       a.fact.key === b.fact.key && a.first <= b.last + NEAR_BYTES && b.first <= a.last + NEAR_BYTES;
     const ranked = this.newestFirst.filter(isWanted);
     const distinct = ranked.filter((read, index) => !ranked.slice(0, index).some((later) => overlaps(later, read)));
     const odd = distinct.filter(({ isOdd }) => isOdd).slice(0, MOST_SHOWN.odd);
     const shown = [...odd, ...distinct.filter((read) => !odd.includes(read))].slice(0, MOST_SHOWN.all);
-    return shown.sort((a, b) => a.actedAt - b.actedAt).map((read) => this.noteOf(read));
+    return shown.sort((a, b) => a.actedAt - b.actedAt);
+  }
+
+  noteOf({ stack, boot, fact, size, name, first, last, value, decision }: Read): Clue {
+    const { stacks } = this.chip;
+    const one = first === last;
+    const what = one
+      ? `${hex(value, 2 * size)} from ${name ?? hex(first)}`
+      : `${name ?? hex(first)} to ${hex(last + size - 1)}`;
+    const use = describeUse(one ? value : undefined, size, decision);
+    const message = `${stacks.boot() > 1 ? `In boot ${boot} this` : "This"} read ${what}${use}. ${fact.tell(one)}`;
+    return { code: "last-changed", message: message.trim(), ...stacks.locate(stack), count: 1, isOdd: fact.isOdd };
   }
 
   private get newestFirst(): Read[] {
@@ -106,17 +117,6 @@ export class Reads {
     if (!memoryMap.isRam(address) && !memoryMap.isFlash(address)) return bus.describe(address);
     const object = stacks.unwinder.locate(core.registers.pc).program?.file.objectAt(address);
     return object && `${object.name} (${hex(address)})`;
-  }
-
-  private noteOf({ stack, boot, fact, size, name, first, last, value, decision }: Read): Clue {
-    const { stacks } = this.chip;
-    const one = first === last;
-    const what = one
-      ? `${hex(value, 2 * size)} from ${name ?? hex(first)}`
-      : `${name ?? hex(first)} to ${hex(last + size - 1)}`;
-    const use = describeUse(one ? value : undefined, size, decision);
-    const message = `${stacks.boot() > 1 ? `In boot ${boot} this` : "This"} read ${what}${use}. ${fact.tell(one)}`;
-    return { code: "last-changed", message: message.trim(), ...stacks.locate(stack), count: 1, isOdd: fact.isOdd };
   }
 }
 

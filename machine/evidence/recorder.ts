@@ -74,14 +74,14 @@ export class Recorder {
   /** For the warnings, and if the run has `failed` for its end too. The verdict tells of a wait that it ends in. */
   notes(failed: boolean, endsWaiting: boolean): Clue[] {
     if (endsWaiting) this.polls.interrupt();
-    const all = [...this.warningNotes, ...(failed ? [...this.reads.notes(), ...this.faultNotes] : [])];
+    const atEnd = failed ? [...this.reads.latest().map((read) => this.reads.noteOf(read)), ...this.faultNotes] : [];
+    const all = [...this.warningNotes, ...atEnd];
     return all.filter(
       (note, index) => all.findLastIndex(({ pc, message }) => pc === note.pc && message === note.message) === index,
     );
   }
 
   private loaded(address: number, { size, value }: Transfer): void {
-    this.polls.accessed(address, false);
     const role = address >= PERIPHERAL_BASE && address % 4 === 0 ? roleAt(this.chip.bus, address) : undefined;
     const dropped = role === "data" ? this.statuses.ofDropped(address) : undefined;
     const isFlags = role === "status" && this.chip.bus.isSteady(address);
@@ -118,14 +118,18 @@ export class Recorder {
     const isOwnFrame =
       base === Reg.SP || (base === FRAME_POINTER && r[base] === r[Reg.SP]) || (belowSp > 0 && belowSp <= PUSHED_BYTES);
     if (memoryMap.isRam(address)) this.sram.stored(address, transfer, isOwnFrame);
-    if (address >= PERIPHERAL_BASE) this.statuses.stored(address, transfer.value);
-    this.polls.accessed(address, address >= PERIPHERAL_BASE);
+    if (address >= PERIPHERAL_BASE) {
+      this.statuses.stored(address, transfer.value);
+      this.polls.registerStored(address);
+    }
     this.accesses.push({ address, size: transfer.size });
   }
 
   private executed(entry: TraceEntry): void {
     this.flow.executed(entry, this.accesses);
-    if (this.accesses.length > 0) this.accesses = [];
+    if (this.accesses.length === 0) return;
+    for (const { address } of this.accesses) this.polls.accessed(address);
+    this.accesses = [];
   }
 
   private betweenInstructions(follow: () => void): void {
@@ -177,9 +181,12 @@ export class Recorder {
       ? [instruction.rn, instruction.rm].flatMap((register) => this.flow.originsOf(register))
       : [];
     this.reads.actOn(operands, undefined);
-    this.warningNotes.push(
-      ...this.reads.notes((read) => read.isOdd || operands.includes(read)).slice(-MOST_BY_A_WARNING),
-    );
+    for (const read of this.reads.latest((one) => one.isOdd || operands.includes(one)).slice(-MOST_BY_A_WARNING)) {
+      const note = this.reads.noteOf(read);
+      this.warningNotes.push(note);
+      // A handler or a timer can draw a warning in the middle of a wait.
+      this.polls.ifItGoesOn(read, () => (this.warningNotes = this.warningNotes.filter((other) => other !== note)));
+    }
     this.mayOverwrite = true;
   }
 

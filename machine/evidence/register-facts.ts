@@ -42,12 +42,12 @@ export class RegisterFacts {
     const isLost = store.after !== this.chip.peekWord(address - (address % 4));
     const since = isLost ? " Since then it has been reset, or has lost its power or its clock." : "";
     const isOdd = isLost || store.meant !== store.after || (store.earlier?.writer.boot ?? store.writer.boot) !== boot();
-    return { key: `backup ${store.runStart}`, isOdd, tell: () => describeStore(store, address, size) + since };
+    return { key: `backup ${store.runStart}`, isOdd, tell: (one) => describeStore(store, address, size, one) + since };
   }
 
   private untouched(address: number): string {
     const isKept = contains(this.backupSram, address) || contains(blockNamed(this.chip.part, "RTC"), address);
-    return isKept ? "Nothing has written there since the power came on." : "It keeps its value through a reset.";
+    return isKept ? "Nothing has written there since the power came on." : "A reset does not clear all of its bits.";
   }
 
   private ofSetting(address: number, bits: number): Fact | undefined {

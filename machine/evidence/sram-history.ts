@@ -31,7 +31,8 @@ export class SramHistory {
   private messages = new Map<number, Store>();
   /** By word, with what it was left as. */
   private readonly byDma = new Map<number, { readonly transfer: DmaTransfer; readonly value: unknown }>();
-  private readonly overruns = new WeakSet<Store>();
+  /** With the variable that the loop began in. */
+  private readonly overruns = new WeakMap<Store, string>();
 
   constructor(
     private readonly chip: Chip,
@@ -50,7 +51,7 @@ export class SramHistory {
   /** `byStackPointer` is for a push or a local variable, whose history is not kept. */
   stored(address: number, transfer: Transfer, byStackPointer: boolean): void {
     const word = address - (address % 4);
-    this.lastWords = this.lastWords.filter((other) => other !== word);
+    if (this.lastWords.includes(word)) this.lastWords = this.lastWords.filter((other) => other !== word);
     this.byDma.delete(word);
     if (byStackPointer && !this.messages.has(word)) {
       this.stores.forget(address);
@@ -58,8 +59,9 @@ export class SramHistory {
     }
     const store = this.stores.add(address, transfer);
     const { file } = this.programs.now;
-    const [from, into] = [store.runStart, address].map((at) => file?.objectAt(at));
-    if (this.programs.main.wasEntered && from && into && from !== into) this.overruns.add(store);
+    const into = file?.objectAt(address);
+    const from = store.loopStart !== undefined && this.programs.main.wasEntered && file?.objectAt(store.loopStart);
+    if (from && into && from !== into) this.overruns.set(store, from.name);
     const sp = this.chip.core.registers.r[Reg.SP] >>> 0;
     const isLocal = !into && address >= sp && address < (this.chip.peekWord(this.programs.now.table) ?? 0) - TOP_BYTES;
     if (store.after !== 0 && store.writer.exception === 0 && !isLocal) {
@@ -90,11 +92,11 @@ export class SramHistory {
     const { transfer, value } = this.byDma.get(word) ?? {};
     if (transfer && value === this.chip.peekWord(word)) return this.ofDma(transfer);
     if (isNoise) return { key: "noise", isOdd: true, tell: () => "Nothing has written there since SRAM got power." };
-    if (!store || !this.overruns.has(store)) return undefined;
-    const from = this.programs.now.file?.objectAt(store.runStart)?.name;
-    const tell = (): string =>
-      `${describeStore(store, address, size)} That loop began in ${from}, and ran past its end.`;
-    return { key: `overrun ${store.runStart}`, isOdd: true, tell };
+    const from = store && this.overruns.get(store);
+    if (!store || from === undefined) return undefined;
+    const tell = (one: boolean): string =>
+      `${describeStore(store, address, size, one)} That loop began in ${from}, and ran past its end.`;
+    return { key: `overrun ${store.loopStart}`, isOdd: true, tell };
   }
 
   private storedByDma(address: number, size: Size): void {

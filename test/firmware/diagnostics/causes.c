@@ -1,4 +1,6 @@
 /* Failures whose cause lies in an earlier line, handler or boot. With APP it is the program that some of them start. */
+#include <string.h>
+
 #include "scene.h"
 
 #define BACKUP REG32(0x40002850)
@@ -15,6 +17,7 @@ enum Scene {
   LOCKS_TOO_SOON, FLAG_OVERWRITTEN, MESSAGE_WIPED, READS_NOISE, OVERRUNS_BUFFER, SMASHES_RETURN, TIMES_OUT, WAITS_AND_WINS,
   CLEARS_WITH_ZERO, DROPS_A_BYTE, DMA_OVERRUNS, FAILS_AFTER_LONG_WAIT, NEVER_CLEARS_FLAG, TICKS_TOO_FAST, SLEEPS_BETWEEN_TICKS, TASK_RUNS_INTO_TASK, TASK_REUSES_STACK,
   STARTS_APPLICATION, JUMPS_WITH_SLOT_AS_SP, LOADS_SP_TWICE, INSTALLS_WHOLE_BLOCKS, INSTALLS_ALL, REFUSES_APPLICATION, CALLS_UNNAMED_CODE,
+  STORES_NEIGHBOURS, COPIES_TOO_MUCH, WARNED_IN_A_WAIT, FILLS_BACKUP,
 };
 
 static volatile uint32_t ticks, message, sink;
@@ -30,6 +33,7 @@ void SysTick_Handler(void) {
   ticks++;
   if (SCENE(0) == LOCKED_BY_HANDLER) FLASH_CR = FLASH_CR_LOCK; /* @locks */
   if (SCENE(0) == PG_CLEARED_BY_HANDLER) FLASH_CR = 0; /* @clears */
+  if (SCENE(0) == WARNED_IN_A_WAIT) REG32(0x08010000) = 0;
 }
 
 void TIM2_IRQHandler(void) { sink = TIM2(0x24); }
@@ -71,6 +75,8 @@ static uint32_t *task(uint32_t *top, void (*entry)(void)) {
 APART static void fill(volatile uint8_t *to, int length) {
   while (length--) *to++ = 0x40; /* @fill */
 }
+
+static void store_neighbours(volatile uint32_t *to);
 
 APART static void parse(void) {
   volatile uint8_t line[8];
@@ -161,6 +167,30 @@ int main(void) {
   case OVERRUNS_BUFFER:
     fill(packet, 12);
     return mode != 0;
+  case STORES_NEIGHBOURS:
+    for (int turn = 0; turn < 3; turn++) __asm volatile("strd %1, %1, [%0, #4]" ::"r"(packet), "r"(7) : "memory");
+    if (mode != 7) return 0;
+    store_neighbours((volatile uint32_t *)packet);
+    return mode != 0;
+  case COPIES_TOO_MUCH:
+    memcpy((void *)packet, "twelve bytes", 12 + sink);
+    return mode != 0;
+  case WARNED_IN_A_WAIT:
+    start_systick(2000);
+    RCC_APB1ENR |= 1;
+    TIM2(0x2C) = 3000;
+    TIM2(0) = 1;
+    while (!(TIM2(0x10) & 1)) {
+    }
+    return 0;
+  case FILLS_BACKUP:
+    RCC_APB1ENR |= 1 << 28;
+    REG32(0x40007000) |= 1 << 8;
+    for (uint32_t i = 0; i < 4 + sink; i++) (&BACKUP)[i] = i + 1;
+    for (uint32_t i = 0; i < 4 + sink; i++) {
+      if ((&BACKUP)[i] == 9) return 0;
+    }
+    return 1;
   case SMASHES_RETURN:
     parse();
     return 0;
@@ -237,4 +267,8 @@ int main(void) {
   }
   return 0;
 }
+
+/* Straight code of a library's. It comes last, because it renames the file. */
+#line 1 "Middlewares/neighbours.c"
+APART static void store_neighbours(volatile uint32_t *to) { to[0] = 1, to[1] = 2, to[2] = 3; }
 #endif

@@ -65,6 +65,7 @@ describeWith(TOOLCHAIN, "the cause of a failure", () => {
         ["READS_NOISE", "from 0x20010000"],
         ["READS_NOISE", "Nothing has written there since SRAM got power."],
         ["OVERRUNS_BUFFER", "That loop began in packet, and ran past its end."],
+        ["COPIES_TOO_MUCH", "That loop began in packet, and ran past its end."],
         ["SMASHES_RETURN", `fill (${line("fill")}) from parse (${line("parse")}) wrote 0x40404040`],
         ["CLEARS_WITH_ZERO", `(${line("zero")}) then stored 0x00000000, which left it set: it takes a store of 1`],
         ["DMA_OVERRUNS", "in 3 items of 4 bytes"],
@@ -83,6 +84,20 @@ describeWith(TOOLCHAIN, "the cause of a failure", () => {
       it("does not blame a wait that ended well", () => {
         const report = run("WAITS_AND_WINS");
         expect([report.stop.exitCode, evidenceIn(report)]).toEqual([1, []]);
+      });
+
+      it("does not blame a wait for being under way when a handler draws a warning", () => {
+        const report = run("WARNED_IN_A_WAIT");
+        expect([report.stop.exitCode, report.warnings.length, evidenceIn(report)]).toEqual([0, 1, []]);
+      });
+
+      it("sees no overrun where one instruction or straight code stores to neighbouring variables", () => {
+        const report = run("STORES_NEIGHBOURS");
+        expect([report.stop.exitCode, evidenceIn(report)]).toEqual([1, []]);
+      });
+
+      it("gives no one value for a range that a loop wrote", () => {
+        expect(textOf(evidence("FILLS_BACKUP"))).toMatch(/RTC_BKP0R .* to 0x4000285F.* wrote them\./);
       });
 
       it("finds a decision that lies between two long waits", () => {
