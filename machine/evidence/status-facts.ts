@@ -46,7 +46,7 @@ export class StatusFacts {
     const seen = this.seen.get(address) ?? { value, handled: 0, reader: undefined, store: undefined };
     this.seen.set(address, seen);
     const { reader, store } = seen;
-    const tested = value === 0 ? 0 : value & this.once(value, () => decidingBits(chip, address));
+    const tested = value === 0 ? 0 : this.once(value, () => decidingBits(chip, address, value));
     const stale = seen.handled & tested;
     seen.value = value;
     if (tested !== 0 && stale === 0)

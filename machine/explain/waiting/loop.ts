@@ -45,11 +45,11 @@ export function findWaitingLoop(chip: Chip): WaitingLoop | undefined {
   return { registers: registers.filter(({ mask }) => mask !== 0), variables };
 }
 
-/** For a core that is about to read a register: the bits that would send it another way. */
-export function decidingBits(chip: Chip, address: number): number {
+/** For a core that is about to read a register: the bits, of those `among`, that would send it another way. */
+export function decidingBits(chip: Chip, address: number, among: number = ~0): number {
   const ahead = new Lookahead(chip);
   const usual = ahead.path(DECIDING_STEPS);
-  return bitsOf(ahead.inputs.get(address) ?? 0)
+  return bitsOf((ahead.inputs.get(address) ?? 0) & among)
     .filter((bit) => !samePath(usual, ahead.supposing({ address, mask: 1 << bit }).path(DECIDING_STEPS)))
     .reduce((mask, bit) => mask | (1 << bit), 0);
 }
