@@ -266,7 +266,6 @@ export class RegisterBank<Name extends string = string> implements Device {
     const names = Object.keys(specs) as Name[];
     const registers = {} as Record<Name, Register>;
     this.values = state.array(state.words(names.length));
-    this.registers = registers;
     names.forEach((own, index) => {
       const spec = specs[own];
       const ownRole = spec.role ?? defaultRole(spec, role);
@@ -276,6 +275,8 @@ export class RegisterBank<Name extends string = string> implements Device {
       while (this.byWord.length <= spec.offset >> 2) this.byWord.push(undefined);
       this.byWord[spec.offset >> 2] = registers[own];
     });
+    // So it does an object that is given many names one by one, but not its copy.
+    this.registers = { ...registers };
     this.reset();
   }
 
