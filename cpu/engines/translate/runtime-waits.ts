@@ -40,9 +40,9 @@ const enum Local {
 
 /** The first may have changed the order of the data cache's lines. The second is then like all that follow. */
 const STEADY_ITERATIONS = 2;
-/** A loop is given up when so many iterations have been compared, and never as many skipped as would pay for that. */
-const MAX_FRUITLESS = 5000;
-const ENOUGH_ITERATIONS = 16;
+/** Comparing an iteration costs as much as running 2 to this power. A loop is given up when it owes so many comparisons. */
+const COMPARISON_SHIFT = 2;
+const MAX_DEBT = 5000;
 
 const [HEADER, ENTRY, NOW, CYCLES] = [Local.Header, Local.Entry, Local.Now, Local.Cycles].map(get);
 const [ITERATIONS, TALLY, VALUE] = [Local.Iterations, Local.Tally, Local.Value].map(get);
@@ -65,7 +65,7 @@ export function skipWait(space: Workspace, bound: number): w.Definition {
   const step = get(Local.Step);
   const [steady, samples] = [last + LastIteration.Steady, last + LastIteration.Samples];
   const [due, lentDue] = [load(control + Control.Due), load(control + Control.LentDue)];
-  const fruitless = load(WaitTally.Fruitless, TALLY);
+  const [debt, repaid] = [load(WaitTally.Debt, TALLY), w.shr(ITERATIONS, int(COMPARISON_SHIFT))];
   const bounded = w.call(
     bound,
     otherSamples(space),
@@ -83,8 +83,8 @@ export function skipWait(space: Workspace, bound: number): w.Definition {
   const body = w.block(
     done,
     set(Local.Tally, w.add(w.shl(w.and(w.shr(HEADER, int(1)), int(WAIT_SLOTS - 1)), int(3)), int(space.waitTallies))),
-    store(WaitTally.Fruitless, w.add(fruitless, int(1)), TALLY),
-    w.when(w.gt(fruitless, int(MAX_FRUITLESS)), store(control + Control.GivenUp, w.or(HEADER, int(1)))),
+    store(WaitTally.Debt, w.add(debt, int(1)), TALLY),
+    w.when(w.gt(debt, int(MAX_DEBT)), store(control + Control.GivenUp, w.or(HEADER, int(1)))),
     compareWithLast(space),
     store(steady, tee(Local.Value, w.select(get(Local.IsUnsteady), int(0), w.add(load(steady), int(1))))),
     w.brIf(w.or(w.lt(VALUE, int(STEADY_ITERATIONS)), get(Local.IsUnlike)), done),
@@ -101,7 +101,7 @@ export function skipWait(space: Workspace, bound: number): w.Definition {
     // What was kept is no longer the iteration before the next.
     store(last + LastIteration.State, int(1)),
     store(WaitTally.Skipped, w.add(load(WaitTally.Skipped, TALLY), tee(Local.Value, w.mul(ITERATIONS, CYCLES))), TALLY),
-    w.when(w.ge(ITERATIONS, int(ENOUGH_ITERATIONS)), store(WaitTally.Fruitless, int(0), TALLY)),
+    store(WaitTally.Debt, w.select(w.lt(repaid, debt), w.sub(debt, repaid), int(0)), TALLY),
     set(Local.Now, w.add(NOW, VALUE)),
   );
   return { name: "skipWait", parameters: 3, returns: true, locals: w.integers(Local.Count - 3), body: [body, NOW] };

@@ -67,7 +67,7 @@ export class WaitLoops implements GeneratedCode {
     const givenUp = space.read(space.control, Control.GivenUp);
     if (givenUp === 0) return;
     space.write(space.control, Control.GivenUp, 0);
-    space.write(this.tallyOf(givenUp), WaitTally.Fruitless, 0);
+    space.write(this.tallyOf(givenUp), WaitTally.Debt, 0);
     const header = this.decoded.known(givenUp & ~1);
     if (header) this.setKind(header, WaitKind.Refused);
   }

@@ -55,7 +55,7 @@ export const enum Control {
   Lent = 92,
   LentDue = 96,
   Value = 100,
-  /** 0, or with bit 0 set the header of a loop in which nothing is being skipped. */
+  /** 0, or with bit 0 set the header of a loop in which skipping does not pay. */
   GivenUp = 104,
   /** For each class of trace, how long before the event the last may start. */
   Margins = 108,
@@ -108,8 +108,8 @@ export const SAMPLES_BYTES = 2048;
 export const enum WaitTally {
   /** Cycles, since the loop skipper last asked. */
   Skipped = 0,
-  /** Iterations that have been compared, since enough were last skipped. */
-  Fruitless = 4,
+  /** How many comparisons of iterations have not been repaid by skipping. */
+  Debt = 4,
   Bytes = 8,
 }
 
