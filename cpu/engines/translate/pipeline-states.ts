@@ -21,7 +21,8 @@ export class PipelineStates {
       this.words = larger;
     }
     this.pipeline.save(this.words, at, pc);
-    const slot = (pc >> 1) & (GUESSES - 1);
+    // The last word says which banks are busy. A wait for flash begins and ends at one address.
+    const slot = ((pc >> 1) + this.words[at + TIMING_WORDS - 1]) & (GUESSES - 1);
     if (!this.isSaved(this.guesses[slot], at)) this.guesses[slot] = this.find(at);
     return this.guesses[slot];
   }
