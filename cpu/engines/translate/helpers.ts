@@ -150,7 +150,7 @@ export class Helpers {
     } catch (error) {
       this.parts.port.loadFailed(error, binding.address >>> 0);
     }
-    if (site.timer !== undefined) this.lend(site, site.timer);
+    if (site.timer !== undefined && this.loan.takesOffer()) this.lend(site, site.timer);
     if (clock.dueTick !== this.limits.due) this.conclude(site);
     return value;
   }
@@ -170,7 +170,7 @@ export class Helpers {
     if (accessor === binding) binding.notify(value);
     if (isIdle && this.diagnostics.reports === reports) this.inlineReads.noteIdleStore(site.cache);
     else this.inlineReads.noteChange();
-    if (site.timer !== undefined) this.lend(site, site.timer);
+    if (site.timer !== undefined && this.loan.takesOffer()) this.lend(site, site.timer);
     if (this.clock.dueTick !== this.limits.due) this.conclude(site);
   }
 

@@ -4,6 +4,8 @@ import type { DeviceBinding } from "./device-bindings.ts";
 import { emitTimedAccess } from "./emit-timed.ts";
 import { Control, InlineCache, MAX_REGIONS, MAX_TIMED_ACCESSES, NEVER, type Workspace } from "./workspace.ts";
 
+const MAX_BACKOFF = 1023;
+
 /**
  * Lends a peripheral's timer to generated code, which then catches up with it whenever it touches that peripheral. The
  * timer is no event meanwhile. It goes back to the clock before any other code can look.
@@ -14,15 +16,18 @@ export class TimerLoan {
   private readonly timers: TimerFormula[] = [];
   /** By address, size and direction, where an access's code is in the table. */
   private readonly compiled = new Map<number, number>();
-  private offers: number = 0;
+  /** How many accesses are to pass before the next offer, and how many did after the last refusal. */
+  private wait: number;
+  private backoff: number = 0;
 
   constructor(
     private readonly space: Workspace,
     private readonly clock: Clock,
-    private readonly hotness: number,
+    hotness: number,
     /** Makes a module the code at that place in the table. */
     private readonly instantiate: (module: WebAssembly.Module, index: number) => void,
   ) {
+    this.wait = hotness >> 2;
     space.write(space.control, Control.LentDue, NEVER);
   }
 
@@ -34,11 +39,22 @@ export class TimerLoan {
     space.write(cache, InlineCache.Timed, 0);
   }
 
-  /** After an access that was made by a call. Returns whether the timer has been lent. */
+  /** After an access that was made by a call. */
+  takesOffer(): boolean {
+    if (this.wait === 0) return true;
+    this.wait--;
+    return false;
+  }
+
+  /** Returns whether the timer has been lent. */
   offer(cache: number, binding: DeviceBinding, loads: boolean, formula: TimerFormula): boolean {
     const { space, clock } = this;
     const { timer } = formula;
-    if (clock.dueTick === 0 || this.offers++ < this.hotness >> 2 || !formula.prepare()) return false;
+    if (clock.dueTick === 0) return false;
+    const holds = formula.prepare();
+    this.wait = holds ? 0 : this.backoff;
+    this.backoff = holds ? 0 : Math.min(2 * this.backoff + 1, MAX_BACKOFF);
+    if (!holds) return false;
     if (space.read(cache, InlineCache.Timed) === 0)
       space.write(cache, InlineCache.Timed, this.compile(binding, loads, formula));
     if (!timer.active) return false;
