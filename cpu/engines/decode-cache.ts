@@ -50,7 +50,7 @@ export const enum WaitKind {
   /** Its iterations change nothing. */
   Steady,
   Counting,
-  /** It has been tried, and is left to the loop skipper. */
+  /** It has been tried, and is left to the loop skipper for a while. */
   Refused,
 }
 
@@ -92,8 +92,6 @@ export class CachedInstruction extends TimedInstruction {
   waitHeader: number = NOWHERE;
   /** How often the loop skipper has found a wait that begins here, since generated code last skipped it. */
   waitsFound: number = 0;
-  /** A trace that begins here has fetched beyond its end, from busy flash. */
-  stallsAhead: boolean = false;
   /** The first few addresses at which it has reached a device. One too many means that there may be more. */
   deviceAddresses: readonly number[] = NO_ADDRESSES;
   /** How many of its bail-outs from a formula have been let go. */

@@ -9,13 +9,13 @@ import { Trait } from "../../pipeline/timed-instruction.ts";
 import { isConditionalBranch, type Trace, type TraceSlot } from "./trace.ts";
 
 /**
- * Whether each of its instructions is sure to reach the decode stage. What is fetched beyond its end often is not cached,
- * and seldom is fetched at all. So that counts only once it has been seen to stall: see `TimingMemo.learn`.
+ * Whether each of its instructions is sure to reach the decode stage. What is fetched beyond its end can stall only the
+ * trace after it, which `CacheOpKind.Stall` prevents.
  */
 export function runsWhileBusy({ slots }: Trace, code: CodeMemory, pipeline: Pipeline): boolean {
   const jumps = (slot: TraceSlot): boolean =>
     (slot.instruction.traits & Trait.WritesPc) !== 0 && !isConditionalBranch(slot);
-  const lastJump = slots[0].instruction.stallsAhead ? slots.length : slots.slice(0, -1).findLastIndex(jumps);
+  const lastJump = slots.slice(0, -1).findLastIndex(jumps);
   return slots.every(({ instruction, itstate }, index) => {
     const { address, size, cell, traits, addressRegisters, veneer } = instruction;
     if (veneer) return false;

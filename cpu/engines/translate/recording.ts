@@ -7,6 +7,8 @@ export const enum CacheOpKind {
   /** Present, and made the most recently used. */
   Used = 3,
   Fill = 4,
+  /** No question: a fetch has met busy flash, so the next instruction may stall and no trace may start. */
+  Stall = 6,
   End = 8,
 }
 

@@ -147,6 +147,7 @@ function runCacheOps(space: Workspace, slow: SlowPaths): Code {
     w.brIf(w.eq(kind, int(CacheOpKind.End)), finished),
     w.brIf(w.eq(kind, w.ne(WAY, int(0))), next),
     w.when(w.eq(kind, int(CacheOpKind.Fill)), [fill(space, slow), w.br(next)]),
+    w.when(w.eq(kind, int(CacheOpKind.Stall)), [stall(space), w.br(next)]),
   ];
   const changeEntry = [
     set(Local.A, load(0, w.add(field(CacheOp.Fork), word(w.ne(WAY, int(0)))))),
@@ -167,6 +168,14 @@ function validate(space: Workspace): Code {
     w.when(invalid, [store(TimingEntry.ValidKey, KEY, ENTRY), append(space, Control.ValidEnd)]),
     store(TimingEntry.Seen, epoch, ENTRY),
   );
+}
+
+/** Shuts every trace out, and keeps the entry from being validated, so that it does so each time. */
+function stall({ control }: Workspace): Code {
+  return [
+    store(control + Control.Due, int(-1)),
+    store(TimingEntry.Seen, w.sub(load(control + Control.Epoch), int(1)), ENTRY),
+  ];
 }
 
 function fill(space: Workspace, slow: SlowPaths): Code {

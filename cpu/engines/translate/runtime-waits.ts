@@ -65,6 +65,7 @@ export function skipWait(space: Workspace, bound: number): w.Definition {
   const step = get(Local.Step);
   const [steady, samples] = [last + LastIteration.Steady, last + LastIteration.Samples];
   const [due, lentDue] = [load(control + Control.Due), load(control + Control.LentDue)];
+  const isUndisturbed = w.eq(load(control + Control.Changes), load(last + LastIteration.State + 4));
   const [debt, repaid] = [load(WaitTally.Debt, TALLY), w.shr(ITERATIONS, int(COMPARISON_SHIFT))];
   const bounded = w.call(
     bound,
@@ -83,7 +84,8 @@ export function skipWait(space: Workspace, bound: number): w.Definition {
   const body = w.block(
     done,
     set(Local.Tally, w.add(w.shl(w.and(w.shr(HEADER, int(1)), int(WAIT_SLOTS - 1)), int(3)), int(space.waitTallies))),
-    store(WaitTally.Debt, w.add(debt, int(1)), TALLY),
+    // A loop that is only passed now and then costs too little to matter.
+    store(WaitTally.Debt, w.add(debt, isUndisturbed), TALLY),
     w.when(w.gt(debt, int(MAX_DEBT)), store(control + Control.GivenUp, w.or(HEADER, int(1)))),
     compareWithLast(space),
     store(steady, tee(Local.Value, w.select(get(Local.IsUnsteady), int(0), w.add(load(steady), int(1))))),
@@ -119,8 +121,8 @@ function compareWithLast(space: Workspace): Code {
   const flags = [w.shr(r(Reg.N), int(31)), w.eqz(r(Reg.Z)), r(Reg.C), w.shr(r(Reg.V), int(31)), r(Reg.Q), r(Reg.GE)];
   const state = [
     HEADER,
-    ENTRY,
     load(control + Control.Changes),
+    ENTRY,
     load(code.dataSide.byteOffset + 4 * DataSide.Line),
     flags.reduce((packed, flag, bit) => w.or(packed, w.shl(flag, int(bit)))),
   ];

@@ -16,8 +16,6 @@ interface OpenTrace {
 
 /** The next event, and how long before it each trace must start. Generated code reads both. */
 export class StartLimits {
-  /** The event's tick. It is never 0, which is an alerted clock's. */
-  due: number = -1;
   /** By class. */
   private readonly margins: Int32Array;
   /** By their targets. */
@@ -36,6 +34,11 @@ export class StartLimits {
   ) {
     const first = (space.control + Control.Margins) >> 2;
     this.margins = space.words.subarray(first, first + CLASSES.length);
+  }
+
+  /** The event's tick, or -1. While generated code runs it is never 0, which is an alerted clock's. */
+  get due(): number {
+    return this.space.read(this.space.control, Control.Due);
   }
 
   /** Takes in what may have changed while the clock was alerted. */
@@ -84,11 +87,9 @@ export class StartLimits {
   /** Lets nothing more start. */
   shut(): void {
     this.set(-1);
-    this.busyBanks = 0;
   }
 
   set(due: number): void {
-    this.due = due;
     this.space.write(this.space.control, Control.Due, due);
   }
 

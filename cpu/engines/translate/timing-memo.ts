@@ -162,6 +162,8 @@ export class TimingMemo {
     counters.journal = undefined;
 
     const { cacheOps } = recorder;
+    const stalls = code.busy && pipeline.fetch.blocked;
+    if (stalls) cacheOps.push({ line: 0, time: now, kind: CacheOpKind.Stall });
     const entry = this.allocateEntry(cacheOps.length, states.current(step ? step.next : nextOf(this.path(number))));
     space.write(entry, TimingEntry.Key, key);
     space.write(entry, TimingEntry.From, from);
@@ -185,9 +187,6 @@ export class TimingMemo {
       space.write(entry, TimingEntry.NextInBucket, space.read(space.bucket(from, key), 0));
       space.write(space.bucket(from, key), 0, entry);
     }
-    // The next instruction would stall. The trace runs again only when it cannot, so the entry is never found again.
-    const stalls = code.busy && pipeline.fetch.blocked;
-    if (stalls) this.path(key >> OUTCOME_BITS).slots[0].instruction.stallsAhead = true;
     if (stalls || this.full) this.stop();
     return entry;
   }

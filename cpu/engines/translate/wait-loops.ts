@@ -12,6 +12,8 @@ import { Control, LastIteration, WAIT_SLOTS, WaitTally, type Workspace } from ".
 const HOTNESS_PER_SEARCH = 8;
 /** Generated code may be found this many times in a row to have skipped nothing. */
 const MAX_MISSES = 6;
+/** What kept it from skipping may pass, as when the instruction cache comes to hold the loop. */
+const SEARCHES_BEFORE_RETRY = 1000;
 
 /**
  * Hands the loops that the skipper finds over to generated code, which then skips their iterations without leaving. That
@@ -45,8 +47,10 @@ export class WaitLoops implements GeneratedCode {
     const body = steps.map(({ instruction }) => instruction);
     const header = body.find((one, index) => steps[index].r[Reg.ITSTATE] === 0 && closesLoop(body.at(index - 1), one));
     const kind = counts ? WaitKind.Counting : WaitKind.Steady;
-    if (!header || header.waitKind === WaitKind.Refused) return false;
-    if (header.waitKind >= kind) return this.keepsUp(header);
+    if (!header) return false;
+    if (header.waitKind === WaitKind.Refused) {
+      if (++header.waitsFound < SEARCHES_BEFORE_RETRY) return false;
+    } else if (header.waitKind >= kind) return this.keepsUp(header);
     // A search that has put off a loop that counts is not repeated for a long time.
     const pays = counts ? looksAffine(iteration) : ++header.waitsFound * HOTNESS_PER_SEARCH >= this.hotness;
     if (!pays && !this.isEager) return false;

@@ -76,7 +76,7 @@ export const enum LastIteration {
   Samples = 8,
   SampleBytes = 12,
   EarlierSampleBytes = 16,
-  /** All that must come back the same. The header's address is first. */
+  /** All that must come back the same. The header's address is first, and then `Control.Changes`. */
   State = 20,
   /** R0 to LR, and how much each had risen. */
   Registers = 64,
