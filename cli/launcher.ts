@@ -26,14 +26,16 @@ if (process.env.FLASHLINE_BUILD_CACHE) {
     writeFileSync(`${cache}.tmp`, gzipSync(script.createCachedData(), { level: 0 }));
     renameSync(`${cache}.tmp`, cache);
   });
-} else if (process.versions.v8.startsWith("11.3.")) tuneNode20(process.argv[2]);
+}
 const bundle = { exports: { command(): void {} } };
 script.runInThisContext()(bundle, require, __dirname, (url: string) => import(url));
+if (!process.env.FLASHLINE_BUILD_CACHE && process.versions.v8.startsWith("11.3.")) tuneNode20(process.argv[2]);
 bundle.exports.command();
 
 /**
  * Node 20 optimises so soon and so thoroughly that a short run spends half of its time on compiling. Later versions have
- * a cheaper compiler in between, and other flags. V8 refuses a cache that is made or read under other flags.
+ * a cheaper compiler in between, and other flags. V8 refuses a cache that is made or read under other flags, even
+ * that of Node's own modules, so this comes after what every run loads.
  */
 function tuneNode20(command: string): void {
   setFlagsFromString("--interrupt-budget=300000");
@@ -44,8 +46,14 @@ function tuneNode20(command: string): void {
   setFlagsFromString("--min-inlining-frequency=0.9");
   setFlagsFromString("--no-turbo-inline-array-builtins");
   setFlagsFromString("--no-turbo-loop-peeling");
+  if (command !== "run") {
+    // These drop one machine after another. Marking step by step would keep all that were built meanwhile.
+    setFlagsFromString("--no-incremental-marking");
+    setFlagsFromString("--max-semi-space-size=4");
+    return;
+  }
   // Once its machine is built, what a run allocates mostly stays. More room for young objects would only cost memory.
-  if (command === "run") queueMicrotask(() => setFlagsFromString("--semi-space-growth-factor=1"));
+  queueMicrotask(() => setFlagsFromString("--semi-space-growth-factor=1"));
 }
 
 /** V8 crashes on a damaged cache. Gzip's frame, with nothing compressed, gives it a checksum that is quick to test. */

@@ -5,7 +5,7 @@ const CHECK_MS = 100;
 
 /** For a command that builds one machine after another. V8 would keep dozens that are no longer used. */
 export function collectSooner(): void {
-  setFlagsFromString("--heap-growing-percent=50");
+  setFlagsFromString("--heap-growing-percent=100");
 }
 
 /**

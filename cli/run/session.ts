@@ -32,7 +32,7 @@ export class Session {
   readonly taken: Set<string> = new Set();
   input: StandardInput | undefined = undefined;
   private links: LiveLinks | undefined = undefined;
-  private readonly time: RealTime;
+  private time: RealTime | undefined = undefined;
   private readonly buffers: OutputBuffer[] = [];
   /** In seconds. `performance` takes Node a millisecond or two to load. */
   private turnedAt: number = process.uptime();
@@ -43,7 +43,6 @@ export class Session {
     private readonly signal: AbortSignal,
   ) {
     this.runner = run;
-    this.time = new RealTime(machine);
     const standardOutput = this.newOutput(process.stdout);
     machine.onOutput((bytes, source) => {
       if (this.taken.has(source) || bytes.length === 0) return;
@@ -82,6 +81,7 @@ export class Session {
     if (this.signal.aborted) return this.interrupted();
     const live = Boolean(links || input?.attached);
     if (live) {
+      this.time ??= new RealTime(this.machine);
       const waitMs = this.time.nextSlice();
       if (waitMs > 0) await sleep(waitMs);
       input?.poll();

@@ -47,10 +47,10 @@ export class StandardInput {
 
   /** Takes the input that is already there. */
   async settle(): Promise<void> {
-    const deadline = fstatSync(process.stdin.fd).isFile()
-      ? Number.POSITIVE_INFINITY
-      : performance.now() + PIPE_SETTLES_MS;
-    while (this.poll() && this.attached && performance.now() < deadline) await sleep(1);
+    // Not `performance.now()`, for which Node would load nine modules.
+    const now = (): number => 1000 * process.uptime();
+    const deadline = fstatSync(process.stdin.fd).isFile() ? Number.POSITIVE_INFINITY : now() + PIPE_SETTLES_MS;
+    while (this.poll() && this.attached && now() < deadline) await sleep(1);
   }
 
   close(): void {
