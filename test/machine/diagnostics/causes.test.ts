@@ -4,7 +4,9 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { describe, expect, it, vi } from "vitest";
 import { Board, readImage } from "../../../index.ts";
+import { DataFlow } from "../../../machine/evidence/data-flow.ts";
 import { Evidence } from "../../../machine/evidence/evidence.ts";
+import { IdleLoop } from "../../../machine/evidence/idle-loop.ts";
 import { compile, convert, root } from "../../../toolchain/compile.ts";
 import { describeWith, TOOLCHAIN } from "../../support/tools.ts";
 import { at, build, linesOf, play, scene } from "./scenes.ts";
@@ -98,6 +100,22 @@ describeWith(TOOLCHAIN, "the cause of a failure", () => {
 
       it("gives no one value for a range that a loop wrote", () => {
         expect(textOf(evidence("FILLS_BACKUP"))).toMatch(/RTC_BKP0R .* to 0x4000285F.* wrote them\./);
+      });
+
+      it("is the same, for far less work, when an idle loop's turns are not traced", () => {
+        const followed = vi.spyOn(DataFlow.prototype, "executed");
+        const find = () => {
+          followed.mockClear();
+          const text = textOf(evidence("TIMES_OUT_BY_TICKS"));
+          return { text, instructions: followed.mock.calls.length };
+        };
+        const quick = find();
+        const blind = vi.spyOn(IdleLoop.prototype, "executed").mockReturnValue(undefined);
+        const whole = find();
+        for (const spy of [followed, blind]) spy.mockRestore();
+        expect(quick.text).toContain("It waited in vain for bit 0 of TIM2_SR");
+        expect(quick.text).toBe(whole.text);
+        expect(quick.instructions).toBeLessThan(whole.instructions / 2);
       });
 
       it("finds a decision that lies between two long waits", () => {
