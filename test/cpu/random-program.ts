@@ -125,6 +125,8 @@ const SHAPES = [
     0xe000 | (skipped.length - 1),
     ...skipped,
   ],
+  // A load at any alignment, from flash or SRAM: and.w r1, r0, #31; mov r4, r7; it; mov r4, r6; ldr, ldrh or ldrsh r2, [r4, r1]
+  (random) => [0xf000, 0x011f, 0x463c, it(random, 1), 0x4634, pick(random, [0x5862, 0x5862, 0x5a62, 0x5e62])],
   // and.w r0, r0, #1; tbb [pc, r0]; the table; and two ways on.
   (random, skipped = several(random, 3)) => [
     0xf000,

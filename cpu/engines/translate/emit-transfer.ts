@@ -142,7 +142,11 @@ function reachesGap({ plainBytes, gap }: Ram, bytes: number): Code {
 }
 
 function takesUnaligned({ slot }: GuestState): boolean {
-  return slot.bits !== 0 && !slot.readsFlash;
+  return slot.bits > (slot.readsFlash ? READ_BITS * Math.max(slot.instruction.cycles, 1) : 0);
+}
+
+function readsInPieces(guest: GuestState): boolean {
+  return takesUnaligned(guest) && !guest.space.placement;
 }
 
 /** Says which RAM it was, if it could be several, and how the access was aligned. */
@@ -163,7 +167,8 @@ function reportRam(guest: GuestState, width: number, count: number): Code {
 function reportAlignment(guest: GuestState, width: number): Code {
   if (!takesUnaligned(guest)) return [];
   const odd = w.and(OFFSET, int(1));
-  return guest.report(width === 2 ? odd : w.add(odd, w.ne(w.and(OFFSET, int(width - 1)), int(0))));
+  const extra = width === 2 ? odd : w.add(odd, w.ne(w.and(OFFSET, int(width - 1)), int(0)));
+  return guest.report(extra, guest.slot.shift + (guest.slot.readsFlash ? READ_BITS : 0));
 }
 
 /** The offset in flash of a literal that lies there, or -1. */
@@ -185,13 +190,18 @@ function locateAnywhere(guest: GuestState, i: TimedInstruction, width: number, c
     const unless = count === 1 ? guest.bailIf(w.eqz(isHit)) : guest.bail();
     return [w.when(w.eqz(flashBytes), unless), set(Local.B, int(cell)), inFlash];
   }
+  const [inPieces, misalignment] = [readsInPieces(guest), w.and(ADDRESS, int(width - 1))];
   return w.when(
     w.below(tee(Local.B, cellAtAddress(guest)), flashBytes),
     [
-      width === 1 ? [] : guest.bailIf(w.and(ADDRESS, int(width - 1))),
-      count === 1 ? [] : guest.bailIf(w.above(w.add(get(Local.B), int(4 * count)), flashBytes)),
+      width === 1
+        ? []
+        : guest.bailIf(inPieces ? w.mul(misalignment, load(control + Control.TrapsUnaligned)) : misalignment),
+      count === 1 && !inPieces ? [] : guest.bailIf(w.above(w.add(get(Local.B), int(width * count)), flashBytes)),
       i.rn === Reg.Zero ? [] : checkWatches(guest, i, width * count),
-      guest.space.placement ? Array.from({ length: count }, (_, n) => markLoad(guest, n)) : [],
+      guest.space.placement
+        ? Array.from({ length: count }, (_, n) => markLoad(guest, w.add(get(Local.B), int(4 * n))))
+        : [],
       inFlash,
     ],
     [
@@ -213,21 +223,23 @@ function checkWatches(guest: GuestState, i: TimedInstruction, bytes: number): Co
   const { watched, tableWatch } = guest.space.code;
   const { start, end } = tableWatch?.usualCells(i.address) ?? { start: 0, end: 0 };
   const unusual = w.notBelow(w.sub(get(Local.B), int(start)), int(Math.max(end - start - bytes + 1, 0)));
+  const isWatched = (n: number): Code =>
+    load(watched.byteOffset + 4 * n, get(Local.B), readsInPieces(guest) ? bytes : 1);
   return [
-    Array.from({ length: (bytes + 3) >> 2 }, (_, n) => guest.bailIf(load(watched.byteOffset + 4 * n, get(Local.B), 1))),
+    Array.from({ length: (bytes + 3) >> 2 }, (_, n) => guest.bailIf(isWatched(n))),
     tableWatch ? guest.bailIf(unusual) : [],
   ];
 }
 
-function markLoad({ space }: GuestState, word: number): Code {
-  return w.store(space.code.loadMarks.byteOffset + word, int(1), w.shr(get(Local.B), int(2)), 1);
+function markLoad({ space }: GuestState, cell: Code): Code {
+  return w.store(space.code.loadMarks.byteOffset, int(1), w.shr(cell, int(2)), 1);
 }
 
 function readFlash(guest: GuestState, i: TimedInstruction, width: number, count: number): Code {
   const literal = literalCell(guest, i, count === 1 ? i.width : 4 * count) >= 0;
   const { placement } = guest.space;
-  const reads = Array.from({ length: count }, (_, n) => {
-    const cell = w.add(placement ? cellAtAddress(guest) : get(Local.B), int(4 * n));
+  const first = placement ? cellAtAddress(guest) : get(Local.B);
+  const read = (n: number, cell: Code): Code => {
     const line = w.shr(cell, int(LINE_SHIFT));
     // A call would make a loop keep its registers in memory. Elsewhere, it keeps the code small.
     const beyondBuffer = guest.loops
@@ -240,12 +252,18 @@ function readFlash(guest: GuestState, i: TimedInstruction, width: number, count:
       : set(Local.Result, w.call(Import.ReadData, get(Local.Result)));
     const served = guest.report(get(Local.Result), guest.slot.shift + READ_BITS * n);
     return [
-      placement ? [] : markLoad(guest, n),
+      placement ? [] : markLoad(guest, cell),
       set(Local.Result, line),
       lookUpData(guest.space, Local.Result, beyondBuffer),
       served,
     ];
-  });
+  };
+  const reads = Array.from({ length: count }, (_, n) => read(n, w.add(first, int(4 * n))));
+  if (readsInPieces(guest)) {
+    // As `alignedPieces` has them.
+    const third = width === 4 ? w.when(w.and(first, int(1)), read(2, w.add(first, int(3)))) : [];
+    reads.push(w.when(w.and(first, int(width - 1)), [read(1, w.and(w.add(first, int(2)), int(~1))), third]));
+  }
   const inFlash = placement ? isInFlash(guest) : w.ge(get(Local.B), int(0));
   return literal ? reads : w.when(inFlash, reads, reportRam(guest, width, count));
 }

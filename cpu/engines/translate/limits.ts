@@ -28,16 +28,16 @@ export const CLASSES: readonly Cost[] = [
   { cycles: 144, flashAccesses: 28, fetchesFlash: true },
 ];
 
-export function withInstruction(cost: Cost, instruction: TimedInstruction, readsFlash: boolean): Cost {
-  const { size, traits, cycles, cell, veneer } = instruction;
+export function withInstruction(cost: Cost, instruction: TimedInstruction, flashReads: number): Cost {
+  const { size, traits, cell, veneer } = instruction;
   const awaitsFpu = cost.awaitsFpu || (traits & Trait.Float) !== 0;
   const more = {
     awaitsFpu,
     cycles: cost.cycles + mostCycles(instruction) + (awaitsFpu && !cost.awaitsFpu ? LONGEST_FPU_WAIT : 0),
-    flashAccesses: cost.flashAccesses + size / 16 + (traits & Trait.WritesPc ? 3 : 0) + (readsFlash ? cycles : 0),
+    flashAccesses: cost.flashAccesses + size / 16 + (traits & Trait.WritesPc ? 3 : 0) + flashReads,
     fetchesFlash: cost.fetchesFlash || cell >= 0,
   };
-  return veneer ? withInstruction(more, veneer, readsFlash) : more;
+  return veneer ? withInstruction(more, veneer, flashReads) : more;
 }
 
 /** -1 if it fits none. */

@@ -3,7 +3,7 @@
 import type { Formula } from "../../../memory/formula.ts";
 import { isOnCodeBus } from "../../../memory/memory-map.ts";
 import { advanceIt, Kind, Op, SetsFlags } from "../../decode/instruction.ts";
-import { ExecOutcome, extraOf, READ_BITS, routeOf } from "../../pipeline/outcome.ts";
+import { ExecOutcome, extraOf, READ_BITS, READ_MASK, routeOf } from "../../pipeline/outcome.ts";
 import { Trait, Unit } from "../../pipeline/timed-instruction.ts";
 import { veneerLiteral } from "../../pipeline/veneers.ts";
 import { Reg } from "../../registers.ts";
@@ -17,6 +17,8 @@ import { OUTCOME_BITS } from "./workspace.ts";
 const ENOUGH_OUTCOME_BITS = 6;
 const MAX_FLASH_TRANSFERS = 4;
 const HELPER_CONTROL: readonly Op[] = [Op.Clrex, Op.Mrs, Op.Msr, Op.Cps];
+/** Of an unaligned word. */
+const MOST_PIECES = 3;
 const HELPER_BITS = 6;
 const ROUTES = 8;
 
@@ -35,7 +37,7 @@ export interface TraceSlot {
   readonly conditionBit: number;
   readonly tested: number;
   readonly setsConditionBit: boolean;
-  /** A field of `bits` bits at `shift`: how flash served its reads if `readsFlash`, else its extra cycles. */
+  /** A field of `bits` bits at `shift`: how flash served each read if `readsFlash`; its extra cycles otherwise, or above a first read of 0. */
   readonly shift: number;
   readonly bits: number;
   readonly readsFlash: boolean;
@@ -131,7 +133,8 @@ function fieldOf({ shift, bits }: TraceSlot, outcomes: number): number {
 
 /** The reads that the interpreter would have given the pipeline for a slot. */
 export function readsOf(slot: TraceSlot, outcomes: number): number {
-  return slot.readsFlash ? fieldOf(slot, outcomes) : 0;
+  const field = slot.readsFlash ? fieldOf(slot, outcomes) : 0;
+  return field & READ_MASK ? field : 0;
 }
 
 /** Likewise, the outcome of one slot of a path. */
@@ -154,8 +157,12 @@ export function outcomeOf(path: Path, index: number, outcomes: number): number {
       field < ROUTES ? ExecOutcome.Sram1 << field : ExecOutcome.Ahb1 | ((field - ROUTES) << ExecOutcome.WaitsShift);
     return outcome & ExecOutcome.Skipped ? outcome : outcome | route;
   }
-  if (slot.readsFlash && field !== 0) return outcome | ExecOutcome.CodeBus;
-  return outcome | ramReached(slot.srams, outcomes >> (slot.shift + slot.bits)) | (field << ExecOutcome.ExtraShift);
+  if (slot.readsFlash && (field & READ_MASK) !== 0) {
+    const furtherPieces = slot.instruction.traits & Trait.Single ? (31 - Math.clz32(field)) >> 1 : 0;
+    return outcome | ExecOutcome.CodeBus | (furtherPieces << ExecOutcome.ExtraShift);
+  }
+  const extra = slot.readsFlash ? field >> READ_BITS : field;
+  return outcome | ramReached(slot.srams, outcomes >> (slot.shift + slot.bits)) | (extra << ExecOutcome.ExtraShift);
 }
 
 /** Where it could be either, one outcome bit is set for SRAM2 as against SRAM1, and the next for the CCM as against SRAM. */
@@ -225,7 +232,10 @@ export function traceFrom(address: number, around: TraceContext): Trace {
       next = after(last.instruction);
       return { address, slots: placed, next, limitClass, waits, samples, isSplit: placed.length > 1 };
     }
-    const costAfter = placed.reduce((sum, slot) => withInstruction(sum, slot.instruction, slot.readsFlash), cost);
+    const costAfter = placed.reduce(
+      (sum, slot) => withInstruction(sum, slot.instruction, slot.readsFlash ? slot.bits / READ_BITS : 0),
+      cost,
+    );
     const enough = slots.length > 0 && bitsAfter > bits && bitsAfter > ENOUGH_OUTCOME_BITS;
     if (slots.length > 0 && readsTwoDevices(slots, placed)) break;
     if (enough || bitsAfter > OUTCOME_BITS || limitClassOf(costAfter) < 0) break;
@@ -308,7 +318,8 @@ function readsFlash(instruction: CachedInstruction): boolean {
 /** How many outcome bits an instruction needs, going by what the interpreter has seen it do. */
 function fieldBits(instruction: CachedInstruction): number {
   const { op, unit, seen, cycles } = instruction;
-  if (readsFlash(instruction)) return READ_BITS * Math.max(cycles, 1);
+  if (readsFlash(instruction))
+    return READ_BITS * (unit === Unit.Transfer && extraOf(seen) !== 0 ? MOST_PIECES : Math.max(cycles, 1));
   if (unit === Unit.Transfer) return extraOf(seen) === 0 ? 0 : 2;
   if (unit !== Unit.MultiCycle) return 0;
   return op === Op.Divide ? 4 : op === Op.MultiplyLong || op === Op.MultiplyAccumulateLong ? 3 : 0;

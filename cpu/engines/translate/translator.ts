@@ -29,6 +29,8 @@ import { Control, INTERRUPTIBLE, LATE, RETURNED, Workspace } from "./workspace.t
 
 /** After this many bail-outs in one period of cycles, an instruction is translated in another way, or not at all. */
 const MAX_BAILS = 24;
+/** A read of flash costs nearly as much by a helper, and most that bail out only pass over a few cells that are watched. */
+const MAX_FLASH_BAILS = 400;
 const BAIL_PERIOD = 1 << 16;
 /** The first stores to a register are followed, and so need more than its formula. That many bail-outs are not counted. */
 const MAX_PARDONS = 400;
@@ -220,7 +222,7 @@ export class Translator {
     const period = (this.clock.cycles / BAIL_PERIOD) | 0;
     instruction.bails = instruction.bailedAt === period ? instruction.bails + 1 : 1;
     instruction.bailedAt = period;
-    if (instruction.bails >= MAX_BAILS) {
+    if (instruction.bails >= (slot.readsFlash && !isOutdated(slot) ? MAX_FLASH_BAILS : MAX_BAILS)) {
       instruction.bails = 0;
       if (!isOutdated(slot)) instruction.giveUp();
       this.regions.dropContaining(instruction, Math.min(this.hotness, 4));
