@@ -32,6 +32,8 @@ export interface Change {
   readonly writer: Writer;
 }
 
+type Effect = Pick<Change, "bits" | "before" | "after">;
+
 /** What the firmware has done to one register since the last reset. */
 export interface RegisterRecord extends Target {
   /** What it held before the first store. */
@@ -136,7 +138,7 @@ export class RegisterHistory {
     write();
     const after = this.peek(target.address);
     const bits = isKept || register?.meaning.latches?.(value) ? ~0 : before ^ after;
-    const record = known ?? { ...UNTOUCHED, ...target, initial: before };
+    const record = known ?? untouched(target, before);
     this.put(target.address, this.withStore(record, value << (8 * (address % 4)), { bits, before, after }, isKept));
     this.stored.tell(address, value, register);
   }
@@ -162,32 +164,36 @@ export class RegisterHistory {
     };
   }
 
-  private withStore(
-    record: RegisterRecord,
-    value: number,
-    effect: Pick<Change, "bits" | "before" | "after">,
-    isKept: boolean,
-  ): RegisterRecord {
-    const { bits, before, after } = effect;
-    const stored = { ...record, lastStored: value >>> 0, isOwn: true, ownOnes: record.ownOnes | value };
-    if (bits === 0) return stored;
-    const ownChanges = record.ownChanges + (isKept ? 0 : 1);
-    const earlier = record.changes
-      .filter((change) => change.bits & ~bits)
-      .map((change) => (change.bits & bits ? { ...change, bits: change.bits & ~bits } : change));
-    const context = this.chip.stacks.remember();
-    const change = {
-      bits,
-      before,
-      after,
-      cycle: this.chip.clock.cycles,
-      context,
-      writer: this.chip.stacks.writer(context),
-    };
-    const changes = [change, ...earlier];
+  private withStore(record: RegisterRecord, value: number, effect: Effect, isKept: boolean): RegisterRecord {
+    const { name, address, register, initial } = record;
+    const ownChanges = record.ownChanges + (isKept || effect.bits === 0 ? 0 : 1);
     // Later changes will go unseen, so none of these can be trusted any more.
-    if (ownChanges === MAX_CHANGES) return { ...stored, changed: ~0, ownBits: ~0, changes: [], ownChanges };
-    return { ...stored, changed: record.changed | bits, ownBits: record.ownBits | bits, changes, ownChanges };
+    const isLost = effect.bits !== 0 && ownChanges === MAX_CHANGES;
+    const bits = isLost ? ~0 : effect.bits;
+    // A campaign comes here hundreds of times for each recovery, and a spread is slow.
+    return {
+      name,
+      address,
+      register,
+      initial,
+      changed: record.changed | bits,
+      changes: isLost ? [] : bits === 0 ? record.changes : this.withChange(record.changes, effect),
+      lastStored: value >>> 0,
+      isOwn: true,
+      ownOnes: record.ownOnes | value,
+      ownBits: record.ownBits | bits,
+      ownChanges,
+    };
+  }
+
+  private withChange(earlier: readonly Change[], { bits, before, after }: Effect): Change[] {
+    const { stacks, clock } = this.chip;
+    const context = stacks.remember();
+    const changes: Change[] = [{ bits, before, after, cycle: clock.cycles, context, writer: stacks.writer(context) }];
+    for (const change of earlier) {
+      if (change.bits & ~bits) changes.push(change.bits & bits ? { ...change, bits: change.bits & ~bits } : change);
+    }
+    return changes;
   }
 
   /** The register in which a store to that address shows, if it is a setting. */
@@ -221,7 +227,21 @@ export class RegisterHistory {
   }
 }
 
-const UNTOUCHED = { changed: 0, changes: [], lastStored: 0, isOwn: false, ownOnes: 0, ownBits: 0, ownChanges: 0 };
+function untouched({ name, address, register }: Target, initial: number): RegisterRecord {
+  return {
+    name,
+    address,
+    register,
+    initial,
+    changed: 0,
+    changes: [],
+    lastStored: 0,
+    isOwn: false,
+    ownOnes: 0,
+    ownBits: 0,
+    ownChanges: 0,
+  };
+}
 
 function hashOf(address: number): number {
   return ((address >>> 2) ^ (address >>> 7) ^ (address >>> 14)) & (UNFOLLOWED_ENTRIES - 1);
