@@ -72,7 +72,7 @@ export class VectorTables implements ProgramList {
   }
 
   /** The addresses of all tables, ascending. With `eventual`, also of those that need a swap of the banks. */
-  scan(eventual = false): number[] {
+  scan(eventual: boolean = false): number[] {
     const { memoryMap: map, flash } = this.chip;
     const inSram = [...this.expected].filter((table) => map.isSram(table) && this.resetHandler(table) !== undefined);
     const inFlash = this.searchFlash().flatMap(([cells, handler]) => {

@@ -188,11 +188,11 @@ export class Adc implements Peripheral, Converter, Converting {
     this.update();
   }
 
-  /** HCLK cycles to one of ADCCLK. */
   private inputOn(channel: number): string | undefined {
     return this.wiring.common.connected(this.inputNames[channel]);
   }
 
+  /** HCLK cycles to one of ADCCLK. */
   private get divider(): number {
     return this.gate.divider * this.wiring.common.prescaler;
   }

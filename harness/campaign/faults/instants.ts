@@ -7,7 +7,7 @@ import { PackedState } from "./packed-state.ts";
 import type { Rerun } from "./rerun.ts";
 
 /** Those of the last two runs are kept. */
-const INSTANTS_PER_RUN = 500;
+const INSTANTS_PER_RUN = 250;
 
 export interface Instant {
   readonly snapshot: PackedState;
