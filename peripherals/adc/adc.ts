@@ -124,7 +124,7 @@ export class Adc implements Peripheral, Converter, Converting {
 
   get isTriggeredSlave(): boolean {
     const { common, index } = this.wiring;
-    return index > 0 && GROUPS.some((group) => common.cooperation(index, group) && this.triggerOf(group).edges !== 0);
+    return index > 0 && GROUPS.some((group) => common.cooperation(index, group) && this.triggerEdges(group) !== 0);
   }
 
   get sharedInput(): string | undefined {
@@ -147,11 +147,14 @@ export class Adc implements Peripheral, Converter, Converting {
     return interrupts || request.isSelected || common.collects(index);
   }
 
-  /** EXTEN and EXTSEL, or the injected group's. `edges` is 0 unless it is listening. */
-  triggerOf(group: Group): { readonly edges: number; readonly source: number } {
+  /** EXTEN or JEXTEN; 0 unless it is listening. */
+  triggerEdges(group: Group): number {
     const { CR2: cr2 } = this.registers;
-    const [edges, source] = group === "regular" ? [CR2.EXTEN, CR2.EXTSEL] : [CR2.JEXTEN, CR2.JEXTSEL];
-    return { edges: cr2.has(CR2.ADON) ? cr2.field(edges) : 0, source: cr2.field(source) };
+    return cr2.has(CR2.ADON) ? cr2.field(group === "regular" ? CR2.EXTEN : CR2.JEXTEN) : 0;
+  }
+
+  triggerSource(group: Group): number {
+    return this.registers.CR2.field(group === "regular" ? CR2.EXTSEL : CR2.JEXTSEL);
   }
 
   reset(): void {
@@ -223,10 +226,7 @@ export class Adc implements Peripheral, Converter, Converting {
     const { SR: sr, CR1: cr1, CR2: cr2 } = this.registers;
     const on = isSet(cr2, CR2.ADON, "ADON");
     const started = (group: Group, start: string): Condition =>
-      given(
-        this.groups[group].left > 0 || this.triggerOf(group).edges !== 0,
-        `no conversion is under way: set ${start}`,
-      );
+      given(this.groups[group].left > 0 || this.triggerEdges(group) !== 0, `no conversion is under way: set ${start}`);
     const regular = [
       on,
       given(!sr.has(SR.OVR), "OVR is set, which stops regular conversions"),

@@ -14,7 +14,10 @@ import { CR2_OFFSET, GROUPS, type Group } from "./registers.ts";
 const [RISING, FALLING] = [1, 2];
 
 /** A source is a timer or EXTI, and then a channel or a line. A timer's channel 0 is its TRGO. */
-type Source = readonly [block: string, number: number];
+interface Source {
+  readonly block: string;
+  readonly number: number;
+}
 
 /** The chip's ADCs, each built when it is first used, with their inputs and their triggers. */
 export class Adcs implements TriggerListener {
@@ -73,7 +76,7 @@ export class Adcs implements TriggerListener {
   extiEdge(line: number, rising: boolean): void {
     if (!this.sources) return;
     this.eachListener("EXTI", (number, adc, group) => {
-      if (number === line && adc.triggerOf(group).edges & (rising ? RISING : FALLING)) this.trigger(adc, group);
+      if (number === line && adc.triggerEdges(group) & (rising ? RISING : FALLING)) this.trigger(adc, group);
     });
   }
 
@@ -86,9 +89,9 @@ export class Adcs implements TriggerListener {
     for (const { built: adc } of this.converters) {
       if (!adc) continue;
       for (const group of GROUPS) {
-        const { edges, source } = adc.triggerOf(group);
-        const [name, number = 0] = this.sources?.[group][source] ?? [];
-        if (edges !== 0 && name === block) visit(number, adc, group);
+        if (adc.triggerEdges(group) === 0) continue;
+        const source = this.sources?.[group][adc.triggerSource(group)];
+        if (source?.block === block) visit(source.number, adc, group);
       }
     }
   }
@@ -97,6 +100,6 @@ export class Adcs implements TriggerListener {
 function parse(list: string): Source[] {
   return list.split(" ").map((source) => {
     const [block, output] = source.split("_");
-    return [block, Number(output.replace(/\D/g, ""))];
+    return { block, number: Number(output.replace(/\D/g, "")) };
   });
 }

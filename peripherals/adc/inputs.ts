@@ -1,7 +1,7 @@
 import type { StateStore } from "../../base/state.ts";
 import type { AnalogDescription } from "../../parts/part.ts";
 import type { Gpio } from "../gpio/gpio.ts";
-import { parsePin } from "../gpio/pin.ts";
+import { type Pin, parsePin } from "../gpio/pin.ts";
 
 const DEFAULT = { celsius: 25, battery: 3 };
 
@@ -15,6 +15,7 @@ export interface AnalogBoard {
 export class AnalogInputs {
   /** Volts, but for TEMP, which is in degrees Celsius. */
   private readonly now: { given: Readonly<Partial<Record<string, number>>> };
+  private readonly pins = new Map<string, Pin>();
 
   constructor(
     state: StateStore,
@@ -46,6 +47,15 @@ export class AnalogInputs {
     if (name === "VBAT") return (given ?? (hasBattery ? DEFAULT.battery : supply.vdd)) / analog.vbatDivider;
     if (name === "TEMP")
       return analog.sensor.voltsAt25 + ((given ?? DEFAULT.celsius) - 25) * analog.sensor.voltsPerDegree;
-    return given ?? (gpio.read(parsePin(name)) ? supply.vdd : 0);
+    return given ?? (gpio.read(this.pinNamed(name)) ? supply.vdd : 0);
+  }
+
+  private pinNamed(name: string): Pin {
+    let pin = this.pins.get(name);
+    if (pin === undefined) {
+      pin = parsePin(name);
+      this.pins.set(name, pin);
+    }
+    return pin;
   }
 }
