@@ -1,3 +1,4 @@
+import { writeFileSync } from "node:fs";
 import { basename } from "node:path";
 import { count } from "../base/format.ts";
 import { imageJudge, swapCampaign } from "./campaigns.ts";
@@ -20,17 +21,17 @@ const KERNEL_RATIO = 1;
 /** The most wall time that each may take, against QEMU's. */
 const KERNELS: Partial<Record<ProgramName, Target>> = {
   "crc-bitwise": KERNEL_RATIO,
-  "crc-table": { target: 1.5, goal: KERNEL_RATIO },
-  sha256: { target: 2.5, goal: KERNEL_RATIO },
+  "crc-table": { target: 1.25, goal: KERNEL_RATIO },
+  sha256: { target: 1.9, goal: KERNEL_RATIO },
   framing: KERNEL_RATIO,
 };
 
 /** These overflow the instruction cache. The most processor time that each may take, against QEMU's. */
 const LIBRARIES: Partial<Record<ProgramName, Target>> = {
-  printf: { target: 4.4, goal: 2.4 },
-  strtod: { target: 4.8, goal: 2.4 },
-  qsort: { target: 2.9, goal: 2.4 },
-  "soft-float": { target: 4.8, goal: 2.4 },
+  printf: { target: 4, goal: 2.4 },
+  strtod: { target: 3.9, goal: 2.4 },
+  qsort: 2.4,
+  "soft-float": { target: 4, goal: 2.4 },
 };
 
 /** The most that a simulated second of each may cost, against one of plain computation. */
@@ -41,24 +42,24 @@ const PLAIN_RATIOS: Partial<Record<ProgramName, Target>> = {
   "counted-poll": 1,
   "counted-delay": 1,
   "idle-store": 1,
-  "hal-delay": { target: 0.25, goal: 0.15 },
-  "hal-flash": { target: 4.8, goal: 2 },
-  "program-bytes": { target: 4.3, goal: 2 },
+  "hal-delay": 0.15,
+  "hal-flash": 2,
+  "program-bytes": { target: 2.4, goal: 2 },
   exceptions: { target: 5.6, goal: 3 },
   "crc-unit": 2,
   "bit-bang": 2,
-  "polled-spi": { target: 7.4, goal: 5 },
-  "cold-main-loop": { target: 3.1, goal: 2 },
-  "cold-cyccnt-delay": { target: 2.9, goal: 2 },
-  "cold-systick-delay": { target: 4.2, goal: 2 },
-  "cold-counted-poll": { target: 2.9, goal: 2 },
+  "polled-spi": 5,
+  "cold-main-loop": { target: 2.3, goal: 2 },
+  "cold-cyccnt-delay": 2,
+  "cold-systick-delay": 2,
+  "cold-counted-poll": 2,
   "cold-counted-delay": 2,
-  "cold-idle-store": { target: 3.9, goal: 2 },
+  "cold-idle-store": { target: 2.3, goal: 2 },
   "cold-bit-bang": 3,
-  "cold-polled-spi": { target: 10, goal: 3 },
+  "cold-polled-spi": { target: 3.9, goal: 3 },
   "cold-crc-unit": 3,
   "cold-exceptions": { target: 8, goal: 2 },
-  "cold-program-bytes": { target: 11.5, goal: 4 },
+  "cold-program-bytes": { target: 7.6, goal: 4 },
 };
 
 function checkOutput(ours: string, peer: string, theirs: string): void {
@@ -88,14 +89,20 @@ async function startUp(): Promise<Figure[]> {
   return [atMost(6, "time / Node's own", ours.seconds / theirs.seconds, against(ours, theirs))];
 }
 
-async function scaling(small: ProgramName, large: ProgramName, ratio: Target, megabytes?: Target): Promise<Figure[]> {
+async function scaling(small: ProgramName, large: ProgramName, ratio: Target): Promise<Figure[]> {
   const [once, tenfold] = await compare(running(build(small)), running(build(large)));
   checkOutput(tenfold.result.output, "QEMU", qemu(build(large)).output);
   const from = `from ${count(once.result.megabytes)} MB`;
   return [
     atMost(ratio, "time / the smaller run's", tenfold.seconds / once.seconds, against(tenfold, once)),
-    memory(tenfold.result.megabytes, from, megabytes),
+    memory(tenfold.result.megabytes, from),
   ];
+}
+
+async function spiWithFlash(): Promise<Figure[]> {
+  const elf = build("cold-polled-spi");
+  writeFileSync(`${elf}.nor`, new Uint8Array(64 << 10).fill(0xff));
+  return againstPlain(elf, { target: 13, goal: 3 }, ["--spi-flash", `SPI1,PA4=${elf}.nor`]);
 }
 
 async function openocd(): Promise<Figure[]> {
@@ -141,17 +148,15 @@ export function outsideCase(path: string): Case {
 
 export const CASES: readonly Case[] = [
   ...eachOf(KERNELS, againstQemu),
-  { name: "hard-float", run: () => againstQemu(build("hard-float"), { target: 1.2, goal: KERNEL_RATIO }, true) },
+  { name: "hard-float", run: () => againstQemu(build("hard-float"), KERNEL_RATIO, true) },
   ...eachOf(LIBRARIES, (elf, target) => byProcessorTime(elf, "QEMU", qemu, target)),
   ...(hasRenode() ? (["sha256", "printf", "tiny"] as const).map(renodeCase) : []),
   ...eachOf(PLAIN_RATIOS, againstPlain),
-  { name: "sweep", run: async () => sweepCost({ target: 15, goal: 8 }) },
+  { name: "cold-spi-device", run: spiWithFlash },
+  { name: "sweep", run: async () => sweepCost({ target: 11, goal: 8 }) },
   { name: "tenth-board", run: async () => tenthBoard() },
   { name: "tenfold-length", run: () => scaling("length-x1", "length-x10", 10) },
-  {
-    name: "tenfold-code",
-    run: () => scaling("code-x1", "code-x10", { target: 13, goal: 10 }, { target: 350, goal: 250 }),
-  },
+  { name: "tenfold-code", run: () => scaling("code-x1", "code-x10", { target: 12, goal: 10 }) },
   { name: "start-up", run: startUp },
   { name: "openocd", run: openocd },
   { name: "python", run: fromPython },

@@ -7,8 +7,8 @@ import { running } from "./simulators.ts";
 const SAMPLES = 3;
 
 /** In processor time, without the start-up that an ELF which exits at once has too. */
-export function againstPlain(elf: string, target: Target): Figure[] {
-  const [start, plain, subject] = inTurns([running(build("tiny")), running(build("framing")), running(elf)]);
+export function againstPlain(elf: string, target: Target, flags: readonly string[] = []): Figure[] {
+  const [start, plain, subject] = inTurns([running(build("tiny")), running(build("framing")), running(elf, flags)]);
   const [ours, theirs] = [subject, plain].map(
     (run) => (run.processorSeconds - start.processorSeconds) / run.report.seconds,
   );
@@ -22,8 +22,8 @@ export async function againstPlainByWall(cost: number, target: number): Promise<
   return atMost(target, "cost / plain computation's", cost / plain, costs(cost, plain));
 }
 
-export function memory(megabytes: number, detail?: string, target: Target = 250): Figure {
-  return atMost(target, "memory, MB", megabytes, detail);
+export function memory(megabytes: number, detail?: string): Figure {
+  return atMost(250, "memory, MB", megabytes, detail);
 }
 
 function costs(ours: number, plain: number): string {
