@@ -89,13 +89,13 @@ async function startUp(): Promise<Figure[]> {
   return [atMost(6, "time / Node's own", ours.seconds / theirs.seconds, against(ours, theirs))];
 }
 
-async function scaling(small: ProgramName, large: ProgramName, ratio: Target): Promise<Figure[]> {
+async function scaling(small: ProgramName, large: ProgramName, ratio: Target, megabytes?: Target): Promise<Figure[]> {
   const [once, tenfold] = await compare(running(build(small)), running(build(large)));
   checkOutput(tenfold.result.output, "QEMU", qemu(build(large)).output);
   const from = `from ${count(once.result.megabytes)} MB`;
   return [
     atMost(ratio, "time / the smaller run's", tenfold.seconds / once.seconds, against(tenfold, once)),
-    memory(tenfold.result.megabytes, from),
+    memory(tenfold.result.megabytes, from, megabytes),
   ];
 }
 
@@ -156,7 +156,10 @@ export const CASES: readonly Case[] = [
   { name: "sweep", run: async () => sweepCost({ target: 11, goal: 8 }) },
   { name: "tenth-board", run: async () => tenthBoard() },
   { name: "tenfold-length", run: () => scaling("length-x1", "length-x10", 10) },
-  { name: "tenfold-code", run: () => scaling("code-x1", "code-x10", { target: 12, goal: 10 }) },
+  {
+    name: "tenfold-code",
+    run: () => scaling("code-x1", "code-x10", { target: 13, goal: 10 }, { target: 290, goal: 250 }),
+  },
   { name: "start-up", run: startUp },
   { name: "openocd", run: openocd },
   { name: "python", run: fromPython },

@@ -22,8 +22,8 @@ export async function againstPlainByWall(cost: number, target: number): Promise<
   return atMost(target, "cost / plain computation's", cost / plain, costs(cost, plain));
 }
 
-export function memory(megabytes: number, detail?: string): Figure {
-  return atMost(250, "memory, MB", megabytes, detail);
+export function memory(megabytes: number, detail?: string, target: Target = 250): Figure {
+  return atMost(target, "memory, MB", megabytes, detail);
 }
 
 function costs(ours: number, plain: number): string {
