@@ -1,3 +1,4 @@
+import { doubled } from "./doubled.ts";
 import type { StateStore } from "./state.ts";
 
 /** What is counted at each code address. Stalls are cycles, and are included in `Cycles`. */
@@ -144,10 +145,4 @@ export class Counters {
     this.sites.set(address, site);
     return site;
   }
-}
-
-function doubled(values: Float64Array): Float64Array {
-  const larger = new Float64Array(2 * values.length);
-  larger.set(values);
-  return larger;
 }

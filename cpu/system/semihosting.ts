@@ -1,4 +1,5 @@
 import type { ChipContext } from "../../base/chip-context.ts";
+import { doubled } from "../../base/doubled.ts";
 import { hex } from "../../base/format.ts";
 import type { Bus } from "../../memory/bus.ts";
 import { BusError } from "../../memory/device.ts";
@@ -272,9 +273,7 @@ export class Semihosting {
   }
 
   private growTransfer(): void {
-    const larger = new Uint8Array(4 * this.transfer.length);
-    larger.set(this.transfer);
-    this.transfer = larger;
+    this.transfer = doubled(this.transfer);
     this.views = [];
   }
 

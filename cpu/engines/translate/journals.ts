@@ -1,4 +1,5 @@
 import type { Counters } from "../../../base/counters.ts";
+import { doubled } from "../../../base/doubled.ts";
 
 /** What each timing entry counts. They lie one after another in one array, each behind its length. */
 export class Journals {
@@ -11,11 +12,7 @@ export class Journals {
   add(journal: readonly number[]): number {
     const at = this.used;
     this.used += 1 + journal.length;
-    if (this.used > this.words.length) {
-      const larger = new Int32Array(4 * this.used);
-      larger.set(this.words);
-      this.words = larger;
-    }
+    while (this.used > this.words.length) this.words = doubled(this.words);
     this.words[at] = journal.length;
     this.words.set(journal, at + 1);
     return at;

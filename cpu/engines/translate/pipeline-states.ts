@@ -1,3 +1,4 @@
+import { doubled } from "../../../base/doubled.ts";
 import { type Pipeline, TIMING_WORDS } from "../../pipeline/pipeline.ts";
 
 const GUESSES = 1024;
@@ -15,11 +16,7 @@ export class PipelineStates {
   /** The number of the present state, before the instruction at `pc`. After a taken branch it does not depend on `pc`. */
   current(pc: number): number {
     const at = this.count * TIMING_WORDS;
-    if (at === this.words.length) {
-      const larger = new Int32Array(2 * at);
-      larger.set(this.words);
-      this.words = larger;
-    }
+    if (at === this.words.length) this.words = doubled(this.words);
     this.pipeline.save(this.words, at, pc);
     // The last word says which banks are busy. A wait for flash begins and ends at one address.
     const slot = ((pc >> 1) + this.words[at + TIMING_WORDS - 1]) & (GUESSES - 1);
