@@ -1,3 +1,4 @@
+import { readBytes } from "../base/bytes.ts";
 import { Damage } from "../base/damage.ts";
 import { hex } from "../base/format.ts";
 import { MAX_LOADED_BYTES, MEGABYTE } from "./limits.ts";
@@ -73,6 +74,12 @@ function tooMuchData(): Damage {
 
 export function segmentAt(segments: readonly Segment[], address: number): Segment | undefined {
   return segments.find((segment) => segment.address <= address && address < endOf(segment));
+}
+
+/** At the lowest address, where a program has its initial stack pointer; or 0. */
+export function firstWordOf(segments: readonly Segment[]): number {
+  const [first] = segments.toSorted((a, b) => a.address - b.address);
+  return first && first.bytes.length >= 4 ? readBytes(first.bytes, 0, 4) : 0;
 }
 
 export function endOf(segment: Segment): number {

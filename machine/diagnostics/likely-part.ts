@@ -1,5 +1,5 @@
-import { readBytes } from "../../base/bytes.ts";
 import type { Image } from "../../loader/image.ts";
+import { firstWordOf } from "../../loader/segments.ts";
 import { MemoryMap } from "../../memory/memory-map.ts";
 import type { CoreDescription, Part } from "../../parts/part.ts";
 import { FAMILIES, findPart } from "../../parts/parts.ts";
@@ -30,7 +30,7 @@ export function likelyPart(file: File): Part | undefined {
   const named = symbols.filter(({ name }) => name.endsWith(HANDLER_SUFFIX));
   const handlers = new Set(named.map(({ name }) => name.slice(0, -HANDLER_SUFFIX.length)));
   const misfit = (part: Part): number => {
-    const endsAtStack = part.sram.address + part.sram.bytes === firstWordOf(file);
+    const endsAtStack = part.sram.address + part.sram.bytes === firstWordOf(file.segments);
     const raised = new Set(part.blocks.flatMap(({ interrupts }) => interrupts));
     const lacking = [...handlers].filter((name) => !raised.has(name));
     const unnamed = handlers.size >= WHOLE_TABLE ? [...raised].filter((name) => !handlers.has(name)) : [];
@@ -43,15 +43,10 @@ export function likelyPart(file: File): Part | undefined {
 /** A file need not begin with a stack pointer, so its first word counts only if it could be one. */
 function holds(part: Part, file: File): boolean {
   const map = MemoryMap.of(part);
-  const below = firstWordOf(file) - 1;
+  const below = firstWordOf(file.segments) - 1;
   const couldBeStack = (): boolean => FAMILIES.some(({ largest }) => MemoryMap.of(findPart(largest)).isRam(below));
   return (
     file.segments.every(({ address, bytes }) => map.memoryAt(map.throughAlias(address + bytes.length - 1))) &&
     (map.isRam(below) || !couldBeStack())
   );
-}
-
-function firstWordOf({ segments }: File): number {
-  const [first] = segments.toSorted((a, b) => a.address - b.address);
-  return first && first.bytes.length >= 4 ? readBytes(first.bytes, 0, 4) : 0;
 }

@@ -1,9 +1,9 @@
 // Works out where a linker would put everything, were some functions and objects given to another memory.
-import { readBytes } from "../../base/bytes.ts";
 import { byteSize } from "../../base/format.ts";
 import { InputError } from "../../base/input-error.ts";
 import { VENEER } from "../../cpu/pipeline/veneers.ts";
 import type { Image } from "../../loader/image.ts";
+import { firstWordOf } from "../../loader/segments.ts";
 import { contains, MemoryMap } from "../../memory/memory-map.ts";
 import type { Layout, Move } from "../../memory/placement.ts";
 import type { Area } from "../../parts/part.ts";
@@ -163,8 +163,7 @@ function demandRoom(file: FileSymbols, memory: string, area: Area, needed: numbe
 
 /** The main stack, as far down as it can be told from the variables: an array of its own, or what lies above the last. */
 export function stackOf(file: FileSymbols, map: MemoryMap): Range | undefined {
-  const [first] = file.source.segments.toSorted((a, b) => a.address - b.address);
-  const top = first && first.bytes.length >= 4 ? readBytes(first.bytes, 0, 4) >>> 0 : 0;
+  const top = firstWordOf(file.source.segments);
   const ram = map.isCcm(top - 1) ? map.part.ccm : map.isSram(top - 1) && map.sram;
   if (!ram) return undefined;
   const array = file.objectAt(top - 1);
